@@ -1,0 +1,23 @@
+/* The one way to report that a store cannot be used: leave for the nearest guard, with a message.
+ * After a failure nothing in memory is trusted, and the engine can only be closed. */
+#ifndef SJ_OBJSTORE_FAILURE_H
+#define SJ_OBJSTORE_FAILURE_H
+
+#include <setjmp.h>
+
+#include "objstore/memory.h"
+
+typedef struct sj_failure {
+    jmp_buf *guard;
+    bool has_failed;
+    char message[1024];
+} sj_failure;
+
+SJ_PRINTF(2, 3) _Noreturn void sj_fail(sj_failure *failure, const char *format, ...);
+/* Passes a failure that an inner guard stopped on to the next one. */
+_Noreturn void sj_fail_again(sj_failure *failure);
+
+/* Calls work(context). Returns false if it failed. Guards nest. */
+bool sj_guard(sj_failure *failure, void (*work)(void *context), void *context);
+
+#endif

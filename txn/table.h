@@ -1,0 +1,41 @@
+/* A hash table in memory from non-zero 64-bit keys, such as ids or addresses, to non-zero words. */
+#ifndef SJ_TXN_TABLE_H
+#define SJ_TXN_TABLE_H
+
+#include "objstore/memory.h"
+
+typedef struct sj_word_entry {
+    uint64_t key; /* 0 if the entry is empty. */
+    union {
+        void *pointer;
+        uint64_t number;
+    } as;
+} sj_word_entry;
+
+/* Zero it to begin, and free() its entries at the end. */
+typedef struct sj_word_table {
+    sj_word_entry *entries;
+    size_t count;
+    size_t capacity;
+} sj_word_table;
+
+/* A bijection that spreads every bit over the word. Stored hashes depend on it, so it must never change. */
+static inline uint64_t sj_mix(uint64_t word)
+{
+    word = (word ^ word >> 32) * UINT64_C(0x9e3779b97f4a7c15);
+    word = (word ^ word >> 29) * UINT64_C(0xd1b54a32d192ed03);
+    return word ^ word >> 32;
+}
+
+/* NULL if the key is absent. An entry lasts until the next addition. */
+sj_word_entry *sj_word_table_find(const sj_word_table *table, uint64_t key);
+/* Finds the key's entry, or adds one whose word is 0. */
+sj_word_entry *sj_word_table_add(sj_word_table *table, uint64_t key);
+
+static inline void *sj_word_table_get(const sj_word_table *table, uint64_t key)
+{
+    const sj_word_entry *entry = sj_word_table_find(table, key);
+    return entry != NULL ? entry->as.pointer : NULL;
+}
+
+#endif

@@ -1,0 +1,304 @@
+/* Stores and loads classes. docs/store-format.md describes the records. */
+#include "vm/interp/catalog.h"
+
+#include <openssl/sha.h>
+
+#include "vm/compiler/declare.h"
+#include "vm/compiler/parser.h"
+
+sj_digest sj_sha256(sj_bytes bytes)
+{
+    sj_digest digest;
+    if (SHA256((const uint8_t *)bytes.data, bytes.size, digest.bytes) == NULL)
+        sj_abort(__FILE__, __LINE__, "OpenSSL has no SHA-256");
+    return digest;
+}
+
+static sj_bytes digest_bytes(const sj_digest *digest)
+{
+    return (sj_bytes){(const char *)digest->bytes, sizeof digest->bytes};
+}
+
+static sj_key digest_key(char tag, const sj_digest *digest)
+{
+    return sj_tagged_key(tag, digest->bytes, sizeof digest->bytes);
+}
+
+void sj_write_class_source(sj_heap *heap, const sj_class_source *source)
+{
+    sj_buffer_truncate(&heap->record, 0);
+    msgpack_packer packer = sj_packer(&heap->record);
+    msgpack_pack_array(&packer, 5);
+    msgpack_pack_int(&packer, SJ_LANGUAGE_VERSION);
+    sj_pack_text(&packer, sj_text_bytes(source->name));
+    msgpack_pack_int(&packer, source->is_program);
+    sj_pack_text(&packer, source->text);
+    msgpack_pack_array(&packer, 2 * source->import_count);
+    for (size_t i = 0; i < source->import_count; i++) {
+        sj_pack_text(&packer, sj_text_bytes(source->imports[i].name));
+        sj_pack_octets(&packer, digest_bytes(&source->imports[i].digest));
+    }
+    sj_store_put(heap->store, SJ_TABLE_CLASSES, digest_key(SJ_KEY_SOURCE, &source->digest),
+                 sj_buffer_bytes(&heap->record));
+}
+
+static sj_digest read_digest(sj_fields *fields)
+{
+    sj_digest digest;
+    sj_bytes bytes = sj_field_bytes(fields);
+    if (bytes.size != sizeof digest.bytes)
+        sj_fields_fail(fields, "has a malformed digest");
+    memcpy(digest.bytes, bytes.data, bytes.size);
+    return digest;
+}
+
+static sj_bytes keep_text(sj_arena *arena, sj_fields *fields)
+{
+    sj_bytes text = sj_field_bytes(fields);
+    return (sj_bytes){sj_arena_copy(arena, text.data, text.size), text.size};
+}
+
+bool sj_read_class_source(sj_heap *heap, sj_arena *arena, const sj_digest *digest, sj_class_source *source)
+{
+    sj_bytes record;
+    if (!sj_store_get(heap->store, SJ_TABLE_CLASSES, digest_key(SJ_KEY_SOURCE, digest), &record))
+        return false;
+    sj_fields fields = sj_fields_of_record(heap->failure, "class source", digest->bytes[0], record,
+                                           sj_heap_borrow_zone(heap));
+    uint64_t version = sj_field_unsigned(&fields);
+    if (version > SJ_LANGUAGE_VERSION)
+        sj_fail(heap->failure,
+                "the store has a class in version %u of the language; open it with a newer Sojourn",
+                (unsigned)version);
+    source->digest = *digest;
+    source->name = keep_text(arena, &fields).data;
+    source->is_program = sj_field_unsigned(&fields) != 0;
+    source->text = keep_text(arena, &fields);
+    sj_fields imports = sj_field_array(&fields);
+    source->import_count = imports.left / 2;
+    source->imports = SJ_NEW_ARRAY(arena, sj_import, source->import_count);
+    for (size_t i = 0; i < source->import_count; i++) {
+        source->imports[i].name = keep_text(arena, &imports).data;
+        source->imports[i].digest = read_digest(&imports);
+    }
+    sj_heap_return_zone(heap);
+    return true;
+}
+
+typedef struct loading {
+    sj_classes *classes;
+    sj_compilation compilation;
+    SJ_ARRAY(sj_class_source) sources; /* One for each definition parsed so far. */
+} loading;
+
+static sj_definition *find_or_parse(loading *loading, const sj_digest *digest)
+{
+    sj_classes *classes = loading->classes;
+    sj_symbol *name = sj_intern(&classes->heap->symbols, digest_bytes(digest));
+    sj_definition *definition = sj_word_table_get(&classes->by_digest, (uintptr_t)name);
+    sj_class_source stored;
+    if (definition != NULL || !sj_read_class_source(classes->heap, &classes->transient, digest, &stored))
+        return definition;
+    sj_source *source = SJ_NEW(&classes->transient, sj_source);
+    *source = (sj_source){stored.name, stored.text.data, stored.text.size};
+    sj_tokens tokens = {0};
+    sj_preprocess(&loading->compilation, source, false, &tokens);
+    definition =
+        (stored.is_program ? sj_parse_program : sj_parse_class)(classes, &loading->compilation, tokens.items);
+    free(tokens.items);
+    name->is_pinned = true;
+    definition->digest = name;
+    sj_word_table_add(&classes->by_digest, (uintptr_t)name)->as.pointer = definition;
+    SJ_PUSH(loading->sources, stored);
+    return definition;
+}
+
+sj_definition *sj_load_definition(sj_classes *classes, const sj_digest *digest)
+{
+    loading loading = {.classes = classes,
+                       .compilation = {.arena = &classes->transient, .symbols = &classes->heap->symbols}};
+    size_t first = classes->definitions.count;
+    sj_definition *wanted = find_or_parse(&loading, digest);
+    for (size_t i = 0; i < loading.sources.count; i++) {
+        sj_class_source source = loading.sources.items[i];
+        sj_definition *definition = classes->definitions.items[first + i];
+        for (const sj_import *import = source.imports; import < source.imports + source.import_count;
+             import++) {
+            sj_symbol *name = sj_intern_pinned(&classes->heap->symbols, sj_text_bytes(import->name));
+            sj_definition *imported = find_or_parse(&loading, &import->digest);
+            sj_word_table_add(&definition->scope, (uintptr_t)name)->as.pointer = imported;
+            if (imported == NULL)
+                sj_error_at(&loading.compilation, definition->position, "the class %s is missing",
+                            import->name);
+        }
+    }
+    if (loading.compilation.error_count == 0)
+        sj_declare(classes, &loading.compilation, classes->definitions.items + first, loading.sources.count);
+    free(loading.sources.items);
+    sj_finish_stored_compilation(classes, &loading.compilation);
+    return wanted;
+}
+
+static void pack_description(sj_classes *classes, sj_class *class, msgpack_packer *packer)
+{
+    const sj_definition *definition = class->definition;
+    msgpack_pack_array(packer, 3);
+    if (definition->is_predefined)
+        sj_pack_text(packer, sj_symbol_bytes(definition->name));
+    else
+        sj_pack_octets(packer, sj_symbol_bytes(definition->digest));
+    msgpack_pack_array(packer, definition->formal_count);
+    for (uint32_t i = 0; i < definition->formal_count; i++)
+        msgpack_pack_uint64(packer, sj_number_class(classes, class->parameters[i]));
+    msgpack_pack_array(packer, 2 * (size_t)sj_prepare_class(classes, class)->shape.slot_count);
+    for (uint32_t slot = 0; slot < class->shape.slot_count; slot++) {
+        const sj_property *property = sj_property_at(class, slot);
+        sj_pack_text(packer, sj_symbol_bytes(property->definition->name));
+        sj_pack_text(packer, sj_symbol_bytes(property->name));
+    }
+}
+
+static uint64_t get_number(sj_store *store, sj_key key)
+{
+    sj_bytes record;
+    sj_key number = {.size = 8};
+    if (sj_store_get(store, SJ_TABLE_CLASSES, key, &record) && record.size == number.size)
+        memcpy(number.bytes, record.data, record.size);
+    return sj_key_number(&number, 0);
+}
+
+static void put_number(sj_store *store, sj_key key, uint64_t value)
+{
+    sj_key number = sj_number_key(value);
+    sj_store_put(store, SJ_TABLE_CLASSES, key, (sj_bytes){(const char *)number.bytes, number.size});
+}
+
+static sj_key number_key(uint64_t number)
+{
+    return sj_tagged_key(SJ_KEY_NUMBER, sj_number_key(number).bytes, 8);
+}
+
+/* The layout is part of the description. So a predefined class that gains a property in a later release gets
+ * a new number, and older records are still read by the old one. */
+uint64_t sj_number_class(sj_classes *classes, sj_class *class)
+{
+    if (class->number != 0)
+        return class->number;
+    sj_store *store = classes->heap->store;
+    sj_buffer description = {0};
+    msgpack_packer packer = sj_packer(&description);
+    pack_description(classes, class, &packer);
+    sj_digest digest = sj_sha256(sj_buffer_bytes(&description));
+    class->number = get_number(store, digest_key(SJ_KEY_DESCRIPTION, &digest));
+    if (class->number == 0) {
+        sj_key last = sj_tagged_key(SJ_KEY_LAST_NUMBER, "", 0);
+        class->number = get_number(store, last) + 1;
+        put_number(store, last, class->number);
+        put_number(store, digest_key(SJ_KEY_DESCRIPTION, &digest), class->number);
+        sj_store_put(store, SJ_TABLE_CLASSES, number_key(class->number), sj_buffer_bytes(&description));
+    }
+    free(description.data);
+    return class->number;
+}
+
+static sj_definition *read_definition(sj_classes *classes, sj_fields *fields)
+{
+    sj_definition *definition = NULL;
+    if (fields->left > 0 && fields->next->type == MSGPACK_OBJECT_STR) {
+        sj_symbol *name = sj_intern(&classes->heap->symbols, sj_field_bytes(fields));
+        definition = sj_word_table_get(&classes->predefined, (uintptr_t)name);
+    } else {
+        sj_digest digest = read_digest(fields);
+        definition = sj_load_definition(classes, &digest);
+    }
+    if (definition == NULL)
+        sj_fields_fail(fields, "has no source");
+    return definition;
+}
+
+static sj_class *read_derivation(sj_classes *classes, sj_definition *definition, sj_fields numbers)
+{
+    if (numbers.left != definition->formal_count)
+        sj_fields_fail(&numbers, "has other parameters than its family");
+    sj_class **parameters = SJ_NEW_ARRAY(&classes->transient, sj_class *, numbers.left);
+    for (uint32_t i = 0; numbers.left > 0; i++)
+        parameters[i] = sj_find_class(classes, sj_field_unsigned(&numbers))->class;
+    return sj_prepare_class(classes, sj_derive(classes, definition, parameters));
+}
+
+static bool is_property(const sj_class *class, uint32_t slot, const sj_symbol *holder, const sj_symbol *name)
+{
+    const sj_property *property = slot < class->shape.slot_count ? sj_property_at(class, slot) : NULL;
+    return property != NULL && property->name == name && property->definition->name == holder;
+}
+
+static void read_layout(sj_classes *classes, sj_stored_class *stored, sj_fields names)
+{
+    const sj_class *class = stored->class;
+    stored->slot_count = names.left / 2;
+    uint32_t *slots = SJ_NEW_ARRAY(&classes->transient, uint32_t, stored->slot_count);
+    stored->slots = slots;
+    for (uint32_t i = 0; i < stored->slot_count; i++) {
+        const sj_symbol *holder = sj_intern(&classes->heap->symbols, sj_field_bytes(&names));
+        const sj_symbol *name = sj_intern(&classes->heap->symbols, sj_field_bytes(&names));
+        slots[i] = is_property(class, i, holder, name) ? i : 0;
+        while (!is_property(class, slots[i], holder, name)) {
+            if (++slots[i] >= class->shape.slot_count)
+                sj_fields_fail(&names, "has a property that its source lacks");
+        }
+    }
+}
+
+const sj_stored_class *sj_find_class(sj_classes *classes, uint64_t number)
+{
+    sj_heap *heap = classes->heap;
+    sj_stored_class *stored = number != 0 ? sj_word_table_get(&classes->by_number, number) : NULL;
+    if (stored != NULL)
+        return stored;
+    sj_bytes record;
+    if (!sj_store_get(heap->store, SJ_TABLE_CLASSES, number_key(number), &record))
+        sj_fields_fail(&(sj_fields){.failure = heap->failure, .what = "class", .number = number},
+                       "is missing");
+    sj_fields fields = sj_fields_of_record(heap->failure, "class", number, record, sj_heap_borrow_zone(heap));
+    sj_definition *definition = read_definition(classes, &fields);
+    stored = SJ_NEW(&classes->transient, sj_stored_class);
+    stored->class = read_derivation(classes, definition, sj_field_array(&fields));
+    read_layout(classes, stored, sj_field_array(&fields));
+    sj_heap_return_zone(heap);
+    sj_word_table_add(&classes->by_number, number)->as.pointer = stored;
+    return stored;
+}
+
+sj_symbol *sj_name_of_class(sj_classes *classes, sj_class *class)
+{
+    const sj_definition *definition = class->definition;
+    if (class == definition->class && !definition->is_predefined)
+        return definition->digest;
+    if (class->name != NULL)
+        return class->name;
+    sj_buffer text = {0};
+    if (class == definition->class) {
+        sj_buffer_format(&text, "predefined %s", definition->name->text);
+    } else {
+        sj_buffer_add_text(&text, "derived ");
+        sj_buffer_add(&text, sj_name_of_class(classes, definition->class)->text, SJ_DIGEST_SIZE);
+        for (uint32_t i = 0; i < definition->formal_count; i++)
+            sj_buffer_add(&text, sj_name_of_class(classes, class->parameters[i])->text, SJ_DIGEST_SIZE);
+    }
+    sj_digest digest = sj_sha256(sj_buffer_bytes(&text));
+    free(text.data);
+    class->name = sj_intern_pinned(&classes->heap->symbols, digest_bytes(&digest));
+    return class->name;
+}
+
+bool sj_is_subclass_by_name(sj_classes *classes, sj_class *class, const sj_symbol *name)
+{
+    class = sj_prepare_class(classes, class);
+    for (uint32_t i = 0; i < class->order_count; i++) {
+        sj_class *ancestor = class->order[i].class;
+        if (sj_name_of_class(classes, ancestor) == name ||
+            sj_name_of_class(classes, ancestor->definition->class) == name)
+            return true;
+    }
+    return false;
+}

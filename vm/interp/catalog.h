@@ -1,0 +1,54 @@
+/* Classes in the store: their source under their digest, and the numbers by which records name them. */
+#ifndef SJ_VM_INTERP_CATALOG_H
+#define SJ_VM_INTERP_CATALOG_H
+
+#include "vm/interp/class.h"
+
+typedef struct sj_digest {
+    uint8_t bytes[SJ_DIGEST_SIZE];
+} sj_digest;
+
+typedef struct sj_import {
+    const char *name;
+    sj_digest digest;
+} sj_import;
+
+/* One definition as it is stored. */
+typedef struct sj_class_source {
+    sj_digest digest;
+    const char *name;
+    bool is_program;
+    sj_bytes text;      /* Preprocessed. */
+    sj_import *imports; /* The user-defined classes that it names, by name. */
+    size_t import_count;
+} sj_class_source;
+
+/* The tags of keys in the table of classes. */
+enum {
+    SJ_KEY_SOURCE = 'd',      /* And a digest. */
+    SJ_KEY_NUMBER = 'n',      /* And a number, to a description. */
+    SJ_KEY_DESCRIPTION = 'x', /* And the SHA-256 of a description, to its number. */
+    SJ_KEY_LAST_NUMBER = 'l'
+};
+
+sj_digest sj_sha256(sj_bytes bytes);
+
+/* In the store's open transaction. */
+void sj_write_class_source(sj_heap *heap, const sj_class_source *source);
+/* The source's parts are in the arena. Returns false if the store has none with this digest. */
+bool sj_read_class_source(sj_heap *heap, sj_arena *arena, const sj_digest *digest, sj_class_source *source);
+/* Parses and declares a stored definition and all that it names, unless that has been done. NULL if the store
+ * does not have it. */
+sj_definition *sj_load_definition(sj_classes *classes, const sj_digest *digest);
+
+/* These two are the heap's hooks. */
+uint64_t sj_number_class(sj_classes *classes, sj_class *class);
+const sj_stored_class *sj_find_class(sj_classes *classes, uint64_t number);
+
+/* The digest in the class's ClassName. A family and its default derivation have the same one. */
+sj_symbol *sj_name_of_class(sj_classes *classes, sj_class *class);
+/* Whether the class is, or is below, the one with this name. A family's name stands for all derived from it.
+ */
+bool sj_is_subclass_by_name(sj_classes *classes, sj_class *class, const sj_symbol *name);
+
+#endif

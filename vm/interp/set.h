@@ -1,0 +1,67 @@
+/* Sets and dictionaries, and walking through any collection.
+ *
+ * The object itself is a map from serial numbers, in order of inclusion, to entries: the hash, the item, and
+ * in a dictionary its value. Once it is large, a second map leads from hashes to serial numbers. A set whose
+ * Match is a user's has neither hashes nor that index, and is searched by predefined Telescript methods.
+ *
+ * Values given to these functions are held by the set's owner. */
+#ifndef SJ_VM_INTERP_SET_H
+#define SJ_VM_INTERP_SET_H
+
+#include "txn/map.h"
+#include "vm/interp/vm.h"
+
+enum {
+    SJ_SET_INDEX,
+    SJ_SET_LENGTH,
+    SJ_SET_SERIAL,  /* The last one given out. */
+    SJ_SET_CHECKED, /* In a dictionary whose keys could go void: the clock when they were last looked at. */
+    SJ_SET_FOREIGN, /* True if it has had a key of another owner. */
+    SJ_SET_SLOT_COUNT
+};
+
+/* The places in an entry. */
+enum {
+    SJ_ENTRY_KEY = 1,
+    SJ_ENTRY_VALUE = 2
+};
+
+static inline bool sj_is_hashed(const sj_object *collection)
+{
+    return sj_has_trait(collection, SJ_TRAIT_MATCHES_EQUAL | SJ_TRAIT_MATCHES_SAME);
+}
+
+/* Whether two items match, in a collection that sj_is_hashed. */
+bool sj_matches(sj_vm *vm, const sj_object *collection, sj_value first, sj_value second);
+
+/* A look-up, which can go on to change the set as long as nothing else has. */
+typedef struct sj_search {
+    uint64_t hash;
+    sj_value *entry; /* NULL if nothing matches. */
+    sj_cursor cursor;
+} sj_search;
+
+/* The set must be hashed. Returns the entry. */
+sj_value *sj_set_find(sj_vm *vm, sj_object *set, sj_value key, sj_search *search);
+/* Finds an entry by its serial number. The hash is that entry's, or 0. */
+sj_value *sj_set_find_serial(sj_vm *vm, sj_object *set, uint64_t serial, sj_search *search);
+/* Includes the key last, in place of any that the search found. A set ignores the value. */
+void sj_set_put(sj_vm *vm, sj_object *set, sj_search *search, sj_value key, sj_value value);
+/* Gives the entry found another key, in the same place. */
+void sj_set_rekey(sj_vm *vm, sj_object *set, sj_search *search, sj_value key);
+void sj_set_remove(sj_vm *vm, sj_object *set, sj_search *search);
+void sj_set_clear(sj_vm *vm, sj_object *set);
+/* Hashes every key afresh, for a set whose keys have new identities. */
+void sj_set_rehash(sj_vm *vm, sj_object *set);
+
+/* These take any collection. A dictionary first drops the keys that have gone void. */
+uint64_t sj_collection_length(sj_vm *vm, sj_object *collection);
+/* A walk through a set never reaches what is included after it began. A cursor is a value that can be stored.
+ */
+sj_value sj_first_cursor(const sj_object *collection);
+/* Gives the next item, and its value or nil. In a set, the cursor's integer is then that item's serial
+ * number. */
+bool sj_next_entry(sj_vm *vm, sj_object *collection, sj_value *cursor, sj_value entry[2]);
+bool sj_next_item(sj_vm *vm, sj_object *collection, sj_value *cursor, sj_value *item);
+
+#endif

@@ -1,0 +1,116 @@
+/* The method search: which method a class performs for a selector. */
+#include "vm/interp/code.h"
+
+static sj_check make_check(sj_classes *classes, sj_type type, const sj_class *holder)
+{
+    return sj_make_check(classes, sj_substitute_type(classes, type, holder));
+}
+
+sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position, sj_method *method)
+{
+    sj_target *target = sj_word_table_get(&class->targets, (uintptr_t)method);
+    if (target != NULL)
+        return target;
+    const sj_ancestor *holder = &class->order[position];
+    target = SJ_NEW(&classes->transient, sj_target);
+    *target =
+        (sj_target){.method = method, .responder = class, .position = position, .native = method->native};
+    target->slot = method->property != NULL ? holder->first_slot + method->property->index : SJ_NO_SLOT;
+    target->fixed_count = method->fixed_count;
+    target->passes_rest = method->selector == classes->names[SJ_NAME_INITIALIZE] &&
+                          holder->class->definition->is_mixin && !method->is_varying;
+    target->is_varying = method->is_varying || target->passes_rest;
+    target->parameters = SJ_NEW_ARRAY(&classes->transient, sj_check, method->fixed_count + 1);
+    target->parameters[method->fixed_count] =
+        sj_make_check(classes, sj_type_of_class(classes->known[SJ_CLASS_OBJECT]));
+    for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++) {
+        sj_type declared = method->parameters[i].constraint.type;
+        target->parameters[i] = make_check(classes, declared, holder->class);
+        target->parameters[i].needs_object =
+            method->native != NULL && declared.class->formal == NULL && !target->parameters[i].accepts_all;
+    }
+    if (method->has_result)
+        target->result = make_check(classes, method->result.type, holder->class);
+    /* A getter lends its result, whatever the passage says. */
+    if (method->feature->is_attribute && target->result.type.passage == SJ_BY_OWNER)
+        target->result.type.passage = SJ_BY_REFERENCE;
+    sj_word_table_add(&class->targets, (uintptr_t)method)->as.pointer = target;
+    return target;
+}
+
+static bool is_setter(const sj_symbol *selector)
+{
+    return selector->size > 0 && selector->text[selector->size - 1] == '=';
+}
+
+static bool has_code(const sj_method *method)
+{
+    return method != NULL && (method->body != NULL || method->native != NULL);
+}
+
+/* The property of an abstract attribute serves only if no class has a method for that attribute. */
+sj_target *sj_find_target(sj_classes *classes, sj_class *class, uint32_t start, const sj_symbol *selector,
+                          bool is_class_side)
+{
+    const sj_symbol *name = selector;
+    if (is_setter(selector))
+        name = sj_intern(&classes->heap->symbols, (sj_bytes){selector->text, selector->size - 1});
+    class = sj_prepare_class(classes, class);
+    sj_method *fallback = NULL;
+    uint32_t fallback_position = 0;
+    bool has_other_method = false;
+    for (uint32_t i = start; i < class->order_count; i++) {
+        const sj_feature *feature =
+            sj_word_table_get(&class->order[i].class->definition->features_by_name, (uintptr_t)name);
+        if (feature == NULL || feature->is_class_side != is_class_side)
+            continue;
+        sj_method *method = name != selector ? feature->setter : feature->method;
+        if (has_code(method) || (method != NULL && method->property != NULL && !feature->is_abstract))
+            return sj_target_of(classes, class, i, method);
+        has_other_method |= has_code(feature->method) || has_code(feature->setter);
+        if (fallback == NULL && method != NULL && method->property != NULL) {
+            fallback = method;
+            fallback_position = i;
+        }
+    }
+    return fallback != NULL && !has_other_method ? sj_target_of(classes, class, fallback_position, fallback)
+                                                 : NULL;
+}
+
+sj_target *sj_dispatch(sj_classes *classes, sj_class *class, const sj_symbol *selector, bool is_class_side)
+{
+    sj_target *target = sj_word_table_get(&class->dispatch[is_class_side], (uintptr_t)selector);
+    if (target != NULL)
+        return target;
+    target = sj_find_target(classes, class, 0, selector, is_class_side);
+    if (target == NULL && is_class_side)
+        target = sj_dispatch(classes, classes->known[SJ_CLASS_CLASS], selector, false);
+    sj_word_table_add(&class->dispatch[is_class_side], (uintptr_t)selector)->as.pointer = target;
+    return target;
+}
+
+static sj_method *own_constructor(const sj_classes *classes, const sj_definition *definition)
+{
+    const sj_feature *feature =
+        sj_word_table_get(&definition->features_by_name, (uintptr_t)classes->names[SJ_NAME_INITIALIZE]);
+    return feature != NULL && has_code(feature->method) ? feature->method : NULL;
+}
+
+sj_target *sj_find_constructor(sj_classes *classes, sj_class *class, uint32_t start, uint32_t *padding)
+{
+    class = sj_prepare_class(classes, class);
+    *padding = 0;
+    for (uint32_t i = start; i < class->order_count; i++) {
+        const sj_definition *definition = class->order[i].class->definition;
+        sj_method *method = own_constructor(classes, definition);
+        if (method != NULL)
+            return sj_target_of(classes, class, i, method);
+        for (uint32_t j = 0; j < definition->superclass_count; j++) {
+            const sj_definition *above = definition->superclasses[j]->definition;
+            const sj_method *skipped =
+                above != NULL && above->is_mixin ? own_constructor(classes, above) : NULL;
+            *padding += skipped != NULL ? skipped->fixed_count : 0;
+        }
+    }
+    return NULL;
+}

@@ -1,0 +1,171 @@
+/* Makes processes, moves them in and out of places, and names them. */
+#include "vm/sched/process.h"
+
+#include "txn/record.h"
+#include "vm/interp/graph.h"
+#include "vm/sched/event.h"
+#include "vm/sched/scheduler.h"
+
+enum {
+    AUTHORITY_SIZE = 32
+};
+
+static void create_world(sj_vm *vm)
+{
+    struct {
+        int64_t seed;
+        uint8_t authority[AUTHORITY_SIZE];
+    } random;
+    sj_journal_random(&vm->txn->journal, &random, sizeof random);
+    sj_object *root = vm->heap->root = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_ROOT), NULL, 0);
+    sj_make_old(vm->heap, root);
+    root->slots[SJ_ROOT_SEED] = sj_integer(random.seed);
+    root->slots[SJ_ROOT_AUTHORITY] = sj_octets_value(vm, random.authority, sizeof random.authority);
+    for (uint32_t slot = SJ_ROOT_READY; slot <= SJ_ROOT_PROGRAMS; slot++)
+        sj_root_part(vm, slot);
+    sj_object *place = sj_process_new(vm, sj_known(vm, SJ_CLASS_ENGINE_PLACE), NULL, NULL);
+    place->flags |= SJ_INITIALIZED;
+    place->bar = 0;
+    root->slots[SJ_ROOT_PLACE] = sj_link(place);
+    sj_register_process(vm, place);
+}
+
+void sj_open_world(sj_vm *vm)
+{
+    if (vm->heap->root == NULL)
+        create_world(vm);
+    if (vm->heap->root->class != sj_known(vm, SJ_CLASS_ROOT))
+        sj_fail(vm->heap->failure, "the store is damaged: its first object is not its root");
+    vm->hash_seed = (uint64_t)sj_count_of(vm->heap->root->slots[SJ_ROOT_SEED]);
+}
+
+sj_object *sj_process_new(sj_vm *vm, sj_class *class, sj_object *place, sj_object *program)
+{
+    sj_object *process = sj_object_new(vm->heap, class, NULL, 0);
+    process->owner = process;
+    process->bar = SJ_BAR_CONSTRUCTING;
+    process->slots[SJ_PROCESS_PLACE] = sj_link(place);
+    process->slots[SJ_PROCESS_PROGRAM] = sj_link(program);
+    process->slots[SJ_PROCESS_BORN] = sj_immediate(SJ_TIME, sj_journal_time(&vm->txn->journal));
+    sj_destroy_on_rollback(vm->heap, process);
+    return process;
+}
+
+void sj_enter_place(sj_vm *vm, sj_object *process, sj_object *place, sj_value record)
+{
+    sj_value entry[] = {sj_id_link(process), record};
+    sj_set_slot(vm->heap, process, SJ_PROCESS_PLACE, sj_link(place));
+    sj_map_insert(vm->heap, sj_need_part(vm, place, SJ_PROCESS_CONTACTS, 2), entry);
+}
+
+void sj_exit_place(sj_vm *vm, sj_object *process, const sj_value *exception)
+{
+    sj_cursor cursor;
+    sj_object *place = sj_part(vm, process, SJ_PROCESS_PLACE);
+    const sj_value *entry =
+        place != NULL ? sj_find_in_part(vm, place, SJ_PROCESS_CONTACTS, process->id, &cursor) : NULL;
+    if (entry == NULL)
+        return;
+    sj_value record = entry[1];
+    sj_tree_remove(vm->heap, &cursor);
+    sj_send_process_event(vm, exception != NULL ? SJ_CLASS_DEATH_EVENT : SJ_CLASS_EXIT_EVENT, place, place,
+                          record, exception != NULL ? *exception : sj_nil());
+}
+
+void sj_register_process(sj_vm *vm, sj_object *process)
+{
+    sj_value entry = sj_id_link(process);
+    sj_object *program = sj_part(vm, process, SJ_PROCESS_PROGRAM);
+    sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), &entry);
+    if (sj_has_trait(process, SJ_TRAIT_PLACE))
+        sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PLACES), &entry);
+    if (program != NULL)
+        sj_add_to_slot(vm->heap, program, SJ_PROGRAM_PROCESSES, 1);
+}
+
+/* A place with no `live` of its own would only wait for ever, so it gets no activation. */
+void sj_start_process(sj_vm *vm, sj_object *process)
+{
+    sj_symbol *live = vm->classes.names[SJ_NAME_LIVE];
+    const sj_target *target = sj_dispatch(&vm->classes, process->class, live, false);
+    sj_register_process(vm, process);
+    sj_set_alarm(vm, process);
+    if (target != NULL && target->native != NULL)
+        return;
+    sj_object *activation = sj_activation_new(vm, process, live);
+    sj_set_slot(vm->heap, process, SJ_PROCESS_LIVE, sj_link(activation));
+    sj_make_ready(vm, activation);
+}
+
+sj_object *sj_find_process(sj_vm *vm, uint64_t id)
+{
+    sj_cursor cursor;
+    const sj_value *entry =
+        id <= SJ_KEY_MAX ? sj_find_in_part(vm, vm->heap->root, SJ_ROOT_PROCESSES, id, &cursor) : NULL;
+    return entry != NULL ? sj_follow(vm->heap, *entry) : NULL;
+}
+
+void sj_seclude_process(sj_vm *vm, sj_object *process)
+{
+    sj_set_slot(vm->heap, process, SJ_PROCESS_SECLUDED, sj_integer((int64_t)++vm->heap->clock));
+    sj_drop_part(vm, process, SJ_PROCESS_PARTINGS);
+}
+
+void sj_note_voiding(sj_vm *vm, sj_object *owner)
+{
+    if (owner != NULL && !sj_is_destroyed(sj_load(vm->heap, owner)))
+        sj_set_slot(vm->heap, owner, SJ_PROCESS_VOIDED, sj_integer((int64_t)vm->heap->clock));
+}
+
+void sj_forget_acquaintances(sj_vm *vm, sj_object *agent)
+{
+    sj_cursor cursor;
+    for (const sj_value *entry = sj_seek_part(vm, agent, SJ_PROCESS_CONTACTS, 0, &cursor); entry != NULL;
+         entry = sj_map_next(vm->heap, &cursor)) {
+        const sj_object *other = sj_follow(vm->heap, entry[0]);
+        if (other != NULL)
+            sj_remove_from_part(vm, other, SJ_PROCESS_CONTACTS, sj_id_link(agent));
+    }
+    sj_drop_part(vm, agent, SJ_PROCESS_CONTACTS);
+}
+
+/* An identity is the start of the authority, then the id. */
+sj_object *sj_telename_new(sj_vm *vm, uint64_t id, sj_object *owner)
+{
+    sj_value authority = vm->heap->root->slots[SJ_ROOT_AUTHORITY];
+    uint8_t identity[SJ_IDENTITY_SIZE];
+    memcpy(identity, authority.as.object->items, SJ_IDENTITY_SIZE / 2);
+    memcpy(identity + SJ_IDENTITY_SIZE / 2, sj_number_key(id).bytes, SJ_IDENTITY_SIZE / 2);
+    sj_object *name = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_TELENAME), owner, 0);
+    name->flags = SJ_INITIALIZED;
+    name->slots[SJ_TELENAME_AUTHORITY] = authority;
+    name->slots[SJ_TELENAME_IDENTITY] = sj_octets_value(vm, identity, sizeof identity);
+    return name;
+}
+
+uint64_t sj_id_in_name(sj_vm *vm, const sj_object *name)
+{
+    sj_value value = name->slots[SJ_TELENAME_IDENTITY];
+    sj_object *identity = sj_is_reference(value) ? sj_resolve(vm, value, name->owner) : NULL;
+    uint64_t id = 0;
+    if (identity == NULL || identity->kind != SJ_KIND_OCTETS ||
+        sj_sequence_length(identity) != SJ_IDENTITY_SIZE)
+        return 0;
+    for (uint64_t i = SJ_IDENTITY_SIZE / 2; i < SJ_IDENTITY_SIZE; i++)
+        id = id << 8 | (uint64_t)sj_sequence_get(vm->heap, identity, i).as.integer;
+    return id;
+}
+
+sj_object *sj_name_of_process(sj_vm *vm, sj_object *process)
+{
+    if (sj_part(vm, process, SJ_PROCESS_NAME) == NULL)
+        sj_set_slot(vm->heap, process, SJ_PROCESS_NAME, sj_link(sj_telename_new(vm, process->id, process)));
+    return sj_part(vm, process, SJ_PROCESS_NAME);
+}
+
+bool sj_name_denotes(sj_vm *vm, const sj_object *name, const sj_object *assigned)
+{
+    sj_value identity = name->slots[SJ_TELENAME_IDENTITY];
+    return sj_equal(vm, name->slots[SJ_TELENAME_AUTHORITY], assigned->slots[SJ_TELENAME_AUTHORITY], NULL) &&
+           (sj_is_nil(identity) || sj_equal(vm, identity, assigned->slots[SJ_TELENAME_IDENTITY], NULL));
+}

@@ -1,0 +1,69 @@
+/* The lives of processes: their birth, their place, their names, their failures and their end. */
+#ifndef SJ_VM_SCHED_PROCESS_H
+#define SJ_VM_SCHED_PROCESS_H
+
+#include "vm/sched/parts.h"
+
+enum {
+    SJ_IDENTITY_SIZE = 16
+};
+
+/* Makes the root and the engine place of a new store, or else reads what the vm needs from them. */
+void sj_open_world(sj_vm *vm);
+
+static inline sj_object *sj_engine_place(sj_vm *vm)
+{
+    return sj_part(vm, vm->heap->root, SJ_ROOT_PLACE);
+}
+
+static inline bool sj_is_top_level(const sj_object *process)
+{
+    return process->class->definition->is_program;
+}
+
+/* A process that owns itself, and is yet to be constructed, to enter its place and to start.
+ * A rollback destroys it. */
+sj_object *sj_process_new(sj_vm *vm, sj_class *class, sj_object *place, sj_object *program);
+/* Makes the process an occupant of the place. The record is held by the place. */
+void sj_enter_place(sj_vm *vm, sj_object *process, sj_object *place, sj_value record);
+/* The place is sent an ExitEvent; or a DeathEvent, with the exception, if that is given. */
+void sj_exit_place(sj_vm *vm, sj_object *process, const sj_value *exception);
+/* Lists a process among the engine's. */
+void sj_register_process(sj_vm *vm, sj_object *process);
+/* Registers a constructed process, and makes its `live` ready. */
+void sj_start_process(sj_vm *vm, sj_object *process);
+/* The registered process with this id, or NULL. */
+sj_object *sj_find_process(sj_vm *vm, uint64_t id);
+
+/* Destroys a process whose constructor failed. */
+void sj_abandon_process(sj_vm *vm, sj_object *process);
+/* Destroys the process and its occupants. It must not be the running one. The exception may be nil. */
+void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception);
+/* Between turns: terminates a process whose permit has run out, after letting others' handlers run. */
+void sj_doom(sj_vm *vm, sj_object *process, const char *reason);
+/* Reports the failure of its `live`, and restarts, suspends or terminates it. */
+void sj_handle_failure(sj_vm *vm, sj_object *process, sj_value exception, sj_bytes details);
+void sj_suspend_process(sj_vm *vm, sj_object *process, sj_bytes reason);
+void sj_resume_process(sj_vm *vm, sj_object *process);
+
+/* A process has one timer, for the end of its age or its next delayed signal. */
+void sj_set_alarm(sj_vm *vm, sj_object *process);
+void sj_ring_alarm(sj_vm *vm, sj_object *process, int64_t now);
+
+/* Voids the references between the process's objects and all others. */
+void sj_seclude_process(sj_vm *vm, sj_object *process);
+/* Says that references among the owner's own objects may just have gone void. */
+void sj_note_voiding(sj_vm *vm, sj_object *owner);
+/* Ends all the agent's meetings, with no signals. */
+void sj_forget_acquaintances(sj_vm *vm, sj_object *agent);
+
+/* A new Telename with this engine's authority, and an identity made from the id. */
+sj_object *sj_telename_new(sj_vm *vm, uint64_t id, sj_object *owner);
+/* The id that a name's identity was made from, or 0. */
+uint64_t sj_id_in_name(sj_vm *vm, const sj_object *name);
+/* The process's own Telename. */
+sj_object *sj_name_of_process(sj_vm *vm, sj_object *process);
+/* Whether a telename denotes what has the assigned one: itself, or with no identity, its peers. */
+bool sj_name_denotes(sj_vm *vm, const sj_object *name, const sj_object *assigned);
+
+#endif

@@ -1,0 +1,222 @@
+/* Activations: their queues and timers. */
+#include "vm/sched/scheduler.h"
+
+#include "vm/interp/number.h"
+#include "vm/sched/permit.h"
+#include "vm/sched/process.h"
+#include "vm/sched/resource.h"
+
+enum {
+    MOST_TIMERS_AT_ONCE = 1024
+};
+
+static void set_state(sj_vm *vm, sj_object *activation, sj_state state)
+{
+    sj_set_slot(vm->heap, activation, SJ_ACTIVATION_STATE, sj_integer(state));
+}
+
+sj_object *sj_activation_new(sj_vm *vm, sj_object *process, sj_symbol *operation)
+{
+    sj_object *activation = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_ACTIVATION), process, 0);
+    activation->slots[SJ_ACTIVATION_OPERATION] = sj_identifier(operation);
+    activation->slots[SJ_ACTIVATION_STATE] = sj_integer(SJ_STATE_IDLE);
+    return activation;
+}
+
+void sj_make_ready(sj_vm *vm, sj_object *activation)
+{
+    sj_value entry =
+        sj_keyed_link((uint64_t)(SJ_HIGHEST_PRIORITY - sj_priority_of(vm, activation)), activation);
+    set_state(vm, activation, SJ_STATE_READY);
+    sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_READY), &entry);
+}
+
+/* A deadline beyond the year 3000 never comes, and would not fit a key. */
+void sj_set_deadline(sj_vm *vm, sj_object *activation, int64_t deadline)
+{
+    if (deadline > (int64_t)SJ_KEY_MAX)
+        return;
+    sj_value entry = sj_keyed_link((uint64_t)SJ_MAX(deadline, 0), activation);
+    sj_set_slot(vm->heap, activation, SJ_ACTIVATION_DEADLINE, sj_immediate(SJ_TIME, SJ_MAX(deadline, 0)));
+    sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS), &entry);
+}
+
+int64_t sj_deadline_after(sj_vm *vm, sj_value seconds)
+{
+    double microseconds = sj_number_as_real(seconds) * SJ_SECOND;
+    return microseconds < (double)SJ_KEY_MAX
+               ? sj_journal_time(&vm->txn->journal) + (int64_t)(microseconds + 0.5)
+               : SJ_NEVER;
+}
+
+static void join_queue(sj_vm *vm, sj_object *activation, const sj_wait *wait)
+{
+    uint64_t key = wait->state == SJ_STATE_SYNCING ? vm->txn->journal.turn : vm->heap->next_id++;
+    sj_object *queue = sj_need_part(vm, wait->subject, wait->slot, wait->state == SJ_STATE_SYNCING ? 1 : 3);
+    sj_value entry[] = {sj_keyed_link(key, activation), wait->details[0], wait->details[1]};
+    sj_map_insert(vm->heap, queue, entry);
+    activation->slots[SJ_ACTIVATION_QUEUE] = sj_link(queue);
+    activation->slots[SJ_ACTIVATION_QUEUE_KEY] = sj_integer((int64_t)key);
+    activation->slots[SJ_ACTIVATION_SUBJECT] = sj_link(wait->subject);
+}
+
+/* If a temporary permit runs out first, the timer is for that, and the activation is set to throw. */
+sj_outcome sj_suspend(sj_vm *vm, const sj_wait *wait)
+{
+    sj_object *activation = vm->activation;
+    int64_t expiry = sj_temporary_expiry(vm);
+    set_state(vm, activation, wait->state);
+    if (wait->subject != NULL)
+        join_queue(vm, activation, wait);
+    activation->slots[SJ_ACTIVATION_VALUE] = wait->fallback;
+    if (expiry < wait->deadline) {
+        activation->slots[SJ_ACTIVATION_THROWN] = sj_class_value(sj_known(vm, SJ_CLASS_PERMIT_VIOLATED));
+        activation->slots[SJ_ACTIVATION_VALUE] =
+            sj_text_value(vm, sj_text_bytes("the process reached the age that a temporary permit allows"));
+    }
+    sj_set_deadline(vm, activation, SJ_MIN(expiry, wait->deadline));
+    return SJ_BLOCKED;
+}
+
+sj_outcome sj_yield(sj_vm *vm)
+{
+    sj_make_ready(vm, vm->activation);
+    return SJ_BLOCKED;
+}
+
+/* Returns the resource that it was waiting for, if any, whose other waiters may now be able to go on. */
+static sj_object *stop_waiting(sj_vm *vm, sj_object *activation)
+{
+    sj_value *slots = activation->slots;
+    sj_object *resource =
+        sj_state_of(activation) == SJ_STATE_USING ? sj_part(vm, activation, SJ_ACTIVATION_SUBJECT) : NULL;
+    sj_object *queue = sj_part(vm, activation, SJ_ACTIVATION_QUEUE);
+    if (!sj_is_nil(slots[SJ_ACTIVATION_DEADLINE]))
+        sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS),
+                      sj_keyed_link((uint64_t)slots[SJ_ACTIVATION_DEADLINE].as.integer, activation));
+    if (queue != NULL && !sj_is_gone(vm->heap, queue))
+        sj_map_remove(vm->heap, queue,
+                      sj_keyed_link((uint64_t)slots[SJ_ACTIVATION_QUEUE_KEY].as.integer, activation));
+    sj_touch(vm->heap, activation);
+    slots[SJ_ACTIVATION_DEADLINE] = slots[SJ_ACTIVATION_QUEUE] = slots[SJ_ACTIVATION_QUEUE_KEY] =
+        slots[SJ_ACTIVATION_SUBJECT] = sj_nil();
+    return resource;
+}
+
+static void go_on_with(sj_vm *vm, sj_object *activation, sj_value thrown, sj_value value, bool was_served)
+{
+    sj_object *resource = stop_waiting(vm, activation);
+    activation->slots[SJ_ACTIVATION_THROWN] = thrown;
+    activation->slots[SJ_ACTIVATION_VALUE] = value;
+    if (sj_state_of(activation) != SJ_STATE_READY)
+        sj_make_ready(vm, activation);
+    if (resource != NULL && !was_served)
+        sj_grant_resource(vm, resource);
+}
+
+void sj_wake(sj_vm *vm, sj_object *activation, sj_value value)
+{
+    go_on_with(vm, activation, sj_nil(), value, true);
+}
+
+void sj_interrupt(sj_vm *vm, sj_object *activation, sj_known_class class, const char *message)
+{
+    go_on_with(vm, activation, sj_class_value(sj_known(vm, class)), sj_text_value(vm, sj_text_bytes(message)),
+               false);
+}
+
+static void join_host(sj_vm *vm, sj_object *activation, sj_object *host)
+{
+    sj_cursor cursor;
+    if (host == NULL || host == activation->owner ||
+        host == sj_linked(vm->heap->root->slots[SJ_ROOT_PLACE]) || sj_is_destroyed(sj_load(vm->heap, host)) ||
+        sj_find_in_part(vm, host, SJ_PROCESS_GUESTS, activation->id, &cursor) != NULL)
+        return;
+    sj_value entry[] = {sj_id_link(activation), sj_nil()};
+    sj_map_insert(vm->heap, sj_need_part(vm, host, SJ_PROCESS_GUESTS, 2), entry);
+    sj_sequence_append(vm->heap, sj_need_part(vm, activation, SJ_ACTIVATION_HOSTS, 0), sj_link(host));
+}
+
+void sj_join_hosts(sj_vm *vm, sj_object *activation)
+{
+    const sj_stack *stack = activation->items;
+    const sj_object *subject = sj_part(vm, activation, SJ_ACTIVATION_SUBJECT);
+    for (const sj_frame *frame = stack->frames + 1; frame <= stack->top; frame++) {
+        if (frame->flags & SJ_FRAME_CROSSING)
+            join_host(vm, activation, frame->home);
+    }
+    if (subject != NULL)
+        join_host(vm, activation, subject->owner);
+}
+
+void sj_leave_hosts(sj_vm *vm, sj_object *activation)
+{
+    sj_object *hosts = sj_part(vm, activation, SJ_ACTIVATION_HOSTS);
+    while (hosts != NULL && sj_sequence_length(hosts) > 0) {
+        const sj_object *host =
+            sj_follow(vm->heap, sj_sequence_remove(vm->heap, hosts, sj_sequence_length(hosts) - 1));
+        if (host != NULL)
+            sj_remove_from_part(vm, host, SJ_PROCESS_GUESTS, sj_id_link(activation));
+    }
+}
+
+/* If it is ready, its entry stays behind, and is dropped when its turn comes. */
+void sj_end_activation(sj_vm *vm, sj_object *activation)
+{
+    sj_object *resource = stop_waiting(vm, activation);
+    if (resource != NULL)
+        sj_grant_resource(vm, resource);
+    sj_release_resources(vm, activation, 0);
+    sj_leave_hosts(vm, activation);
+    sj_drop_part(vm, activation, SJ_ACTIVATION_HOSTS);
+    sj_drop_part(vm, activation, SJ_ACTIVATION_RESOURCES);
+    sj_destroy(vm->heap, activation);
+}
+
+bool sj_is_any_ready(sj_vm *vm)
+{
+    return sj_root_part(vm, SJ_ROOT_READY)->count > 0;
+}
+
+int64_t sj_next_deadline(sj_vm *vm)
+{
+    sj_cursor cursor;
+    const sj_value *first = sj_seek_part(vm, vm->heap->root, SJ_ROOT_TIMERS, 0, &cursor);
+    return first != NULL ? (int64_t)sj_stamp_of(*first) : SJ_NEVER;
+}
+
+void sj_fire_timers(sj_vm *vm, int64_t now)
+{
+    msgpack_packer packer = sj_journal_add(&vm->txn->journal, SJ_INPUT_TIMERS);
+    msgpack_pack_int64(&packer, now);
+    for (int count = 0; count < MOST_TIMERS_AT_ONCE && sj_next_deadline(vm) <= now; count++) {
+        sj_cursor cursor;
+        sj_object *due = sj_follow(vm->heap, *sj_seek_part(vm, vm->heap->root, SJ_ROOT_TIMERS, 0, &cursor));
+        if (due == NULL)
+            sj_tree_remove(vm->heap, &cursor);
+        else if (due->kind == SJ_KIND_STACK)
+            go_on_with(vm, due, due->slots[SJ_ACTIVATION_THROWN], due->slots[SJ_ACTIVATION_VALUE], false);
+        else
+            sj_ring_alarm(vm, due, now);
+    }
+}
+
+void sj_finish_syncs(sj_vm *vm, uint64_t durable_turn)
+{
+    sj_cursor cursor;
+    bool is_journalled = false;
+    for (const sj_value *first;
+         (first = sj_seek_part(vm, vm->heap->root, SJ_ROOT_SYNCING, 0, &cursor)) != NULL &&
+         sj_stamp_of(*first) <= durable_turn;) {
+        if (!is_journalled) {
+            msgpack_packer packer = sj_journal_add(&vm->txn->journal, SJ_INPUT_SYNCED);
+            msgpack_pack_uint64(&packer, durable_turn);
+            is_journalled = true;
+        }
+        sj_object *activation = sj_follow(vm->heap, *first);
+        if (activation != NULL)
+            sj_wake(vm, activation, sj_nil());
+        else
+            sj_tree_remove(vm->heap, &cursor);
+    }
+}

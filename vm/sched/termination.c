@@ -1,0 +1,228 @@
+/* How processes fail, restart, are suspended, and end. */
+#include <inttypes.h>
+
+#include "vm/interp/describe.h"
+#include "vm/sched/event.h"
+#include "vm/sched/meter.h"
+#include "vm/sched/permit.h"
+#include "vm/sched/process.h"
+#include "vm/sched/scheduler.h"
+
+enum {
+    FIRST_RESTART_DELAY = SJ_SECOND / 20,
+    MOST_FAILURES = 5,
+    FAILURE_WINDOW = 600 * SJ_SECOND
+};
+
+static void clear_alarm(sj_vm *vm, sj_object *process)
+{
+    sj_value alarm = process->slots[SJ_PROCESS_ALARM];
+    if (sj_is_nil(alarm))
+        return;
+    sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS),
+                  sj_keyed_link((uint64_t)alarm.as.integer, process));
+    sj_set_slot(vm->heap, process, SJ_PROCESS_ALARM, sj_nil());
+}
+
+static int64_t end_of_age(sj_vm *vm, const sj_object *process)
+{
+    if (sj_has_basic_permits(process) || !sj_is_nil(process->slots[SJ_PROCESS_DOOM]) ||
+        (process->bar & SJ_BAR_CONSTRUCTING))
+        return SJ_NEVER;
+    return sj_time_of_age(process, sj_permanent_permit(vm, process).capabilities[SJ_PERMIT_AGE]);
+}
+
+void sj_set_alarm(sj_vm *vm, sj_object *process)
+{
+    sj_cursor cursor;
+    const sj_value *delayed = sj_seek_part(vm, process, SJ_PROCESS_DELAYED, 0, &cursor);
+    int64_t alarm = delayed != NULL ? (int64_t)sj_stamp_of(*delayed) : SJ_NEVER;
+    alarm = SJ_MIN(alarm, end_of_age(vm, process));
+    clear_alarm(vm, process);
+    if (alarm > (int64_t)SJ_KEY_MAX)
+        return;
+    sj_value entry = sj_keyed_link((uint64_t)alarm, process);
+    sj_set_slot(vm->heap, process, SJ_PROCESS_ALARM, sj_immediate(SJ_TIME, alarm));
+    sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS), &entry);
+}
+
+void sj_ring_alarm(sj_vm *vm, sj_object *process, int64_t now)
+{
+    int64_t end = end_of_age(vm, process);
+    sj_send_delayed_signals(vm, process, SJ_MIN(now, end));
+    if (end <= now)
+        sj_doom(vm, process, SJ_AGE_EXHAUSTED);
+    if (!sj_is_destroyed(process))
+        sj_set_alarm(vm, process);
+}
+
+static void turn_out_guests(sj_vm *vm, const sj_object *process)
+{
+    sj_cursor cursor;
+    bool is_exhausted = !sj_is_nil(process->slots[SJ_PROCESS_DOOM]);
+    for (const sj_value *entry = sj_seek_part(vm, process, SJ_PROCESS_GUESTS, 0, &cursor); entry != NULL;
+         entry = sj_map_next(vm->heap, &cursor)) {
+        sj_object *guest = sj_follow(vm->heap, entry[0]);
+        if (guest != NULL && !sj_is_gone(vm->heap, guest))
+            sj_interrupt(
+                vm, guest, is_exhausted ? SJ_CLASS_PERMIT_EXHAUSTED : SJ_CLASS_REFERENCE_VOID,
+                is_exhausted
+                    ? "the owner of an object whose method was under way has exhausted its permit"
+                    : "this reference is void: its object's owner ended while a request of it was under way");
+    }
+}
+
+static void unregister(sj_vm *vm, sj_object *process)
+{
+    sj_object *program = sj_part(vm, process, SJ_PROCESS_PROGRAM);
+    sj_value location = process->slots[SJ_PROCESS_LOCATION_KEY];
+    if (!sj_is_nil(location))
+        sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_LOCATIONS),
+                      sj_keyed_link((uint64_t)location.as.integer, process));
+    if (!sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), sj_id_link(process)))
+        return;
+    if (sj_has_trait(process, SJ_TRAIT_PLACE))
+        sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_PLACES), sj_id_link(process));
+    if (program != NULL)
+        sj_add_to_slot(vm->heap, program, SJ_PROGRAM_PROCESSES, -1);
+}
+
+static void destroy_process(sj_vm *vm, sj_object *process)
+{
+    sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
+    if (activation != NULL)
+        sj_end_activation(vm, activation);
+    if (!sj_has_trait(process, SJ_TRAIT_PLACE))
+        sj_forget_acquaintances(vm, process);
+    clear_alarm(vm, process);
+    unregister(vm, process);
+    sj_destroy(vm->heap, process);
+    turn_out_guests(vm, process);
+}
+
+void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception)
+{
+    sj_objects ending = {0};
+    sj_exit_place(vm, process, &exception);
+    SJ_PUSH(ending, process);
+    for (size_t i = 0; i < ending.count; i++) {
+        sj_cursor cursor;
+        const sj_object *place = ending.items[i];
+        const sj_value *entry = sj_has_trait(place, SJ_TRAIT_PLACE)
+                                    ? sj_seek_part(vm, place, SJ_PROCESS_CONTACTS, 0, &cursor)
+                                    : NULL;
+        for (; entry != NULL; entry = sj_map_next(vm->heap, &cursor)) {
+            if (sj_follow(vm->heap, entry[0]) != NULL)
+                SJ_PUSH(ending, entry[0].as.object);
+        }
+    }
+    while (ending.count > 0)
+        destroy_process(vm, SJ_POP(ending));
+    free(ending.items);
+    vm->heap->clock++;
+}
+
+void sj_abandon_process(sj_vm *vm, sj_object *process)
+{
+    sj_terminate(vm, process, vm->exception);
+}
+
+static void report(sj_vm *vm, const sj_object *process, const char *verdict, sj_bytes details)
+{
+    sj_buffer text = {0};
+    if (sj_is_top_level(process))
+        sj_buffer_add_text(&text, "the program failed: ");
+    else
+        sj_buffer_format(&text, "%s #%" PRIu64 " failed, and %s: ", sj_class_identifier(process->class),
+                         process->id, verdict);
+    sj_buffer_add(&text, details.data, details.size);
+    sj_log_line(vm->txn, process->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
+    free(text.data);
+}
+
+static void die_of(sj_vm *vm, sj_object *process, sj_value exception, sj_bytes details)
+{
+    sj_object *program = sj_part(vm, process, SJ_PROCESS_PROGRAM);
+    report(vm, process, "has been terminated", details);
+    if (sj_is_top_level(process) && program != NULL && sj_is_nil(program->slots[SJ_PROGRAM_FAILURE]))
+        sj_set_slot(vm->heap, program, SJ_PROGRAM_FAILURE, sj_text_value(vm, details));
+    sj_terminate(vm, process, exception);
+}
+
+static sj_value exhaustion_of(sj_vm *vm, sj_object *process)
+{
+    sj_object *exception = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_PERMIT_EXHAUSTED), process, 0);
+    exception->flags = SJ_INITIALIZED;
+    exception->slots[SJ_EXCEPTION_MESSAGE] = process->slots[SJ_PROCESS_DOOM];
+    return sj_reference(vm->heap, exception);
+}
+
+void sj_doom(sj_vm *vm, sj_object *process, const char *reason)
+{
+    sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
+    const sj_object *hosts = activation != NULL ? sj_part(vm, activation, SJ_ACTIVATION_HOSTS) : NULL;
+    bool was_doomed = sj_is_doomed(vm, process);
+    sj_set_slot(vm->heap, process, SJ_PROCESS_DOOM, sj_text_value(vm, sj_text_bytes(reason)));
+    if (hosts != NULL && hosts->count > 0 && sj_is_nil(process->slots[SJ_PROCESS_SUSPENSION])) {
+        if (!was_doomed || !vm->has_repaired)
+            sj_interrupt(vm, activation, SJ_CLASS_PERMIT_EXHAUSTED, reason);
+        return;
+    }
+    sj_buffer details = {0};
+    sj_buffer_format(&details, "PermitExhausted: %s", reason);
+    if (activation != NULL && activation->items != NULL)
+        sj_describe_stack(&details, activation->items);
+    die_of(vm, process, exhaustion_of(vm, process), sj_buffer_bytes(&details));
+    free(details.data);
+}
+
+/* Returns how many there have been within the window, this one included. */
+static uint64_t count_failure(sj_vm *vm, sj_object *process, int64_t now)
+{
+    sj_object *times = sj_need_part(vm, process, SJ_PROCESS_FAILURES, 0);
+    while (sj_sequence_length(times) > 0 &&
+           sj_sequence_get(vm->heap, times, 0).as.integer <= now - FAILURE_WINDOW)
+        sj_sequence_remove(vm->heap, times, 0);
+    sj_sequence_append(vm->heap, times, sj_immediate(SJ_TIME, now));
+    return sj_sequence_length(times);
+}
+
+void sj_handle_failure(sj_vm *vm, sj_object *process, sj_value exception, sj_bytes details)
+{
+    if (sj_is_doomed(vm, process))
+        exception = exhaustion_of(vm, process);
+    if (sj_is_top_level(process) || sj_is_doomed(vm, process) ||
+        !sj_permanent_permit(vm, process).capabilities[SJ_PERMIT_CAN_RESTART]) {
+        die_of(vm, process, exception, details);
+        return;
+    }
+    int64_t now = sj_journal_time(&vm->txn->journal);
+    uint64_t failures = count_failure(vm, process, now);
+    sj_end_activation(vm, sj_part(vm, process, SJ_PROCESS_LIVE));
+    sj_object *activation = sj_activation_new(vm, process, vm->classes.names[SJ_NAME_LIVE]);
+    sj_set_slot(vm->heap, process, SJ_PROCESS_LIVE, sj_link(activation));
+    activation->slots[SJ_ACTIVATION_VALUE] = exception;
+    activation->slots[SJ_ACTIVATION_STATE] =
+        sj_integer(failures < MOST_FAILURES ? SJ_STATE_RESTARTING : SJ_STATE_PARKED);
+    report(vm, process,
+           failures < MOST_FAILURES ? "will be restarted" : "is suspended after 5 failures in 10 minutes",
+           details);
+    if (failures < MOST_FAILURES)
+        sj_set_deadline(vm, activation, now + ((int64_t)FIRST_RESTART_DELAY << (failures - 1)));
+    else
+        sj_suspend_process(vm, process, details);
+}
+
+void sj_suspend_process(sj_vm *vm, sj_object *process, sj_bytes reason)
+{
+    sj_set_slot(vm->heap, process, SJ_PROCESS_SUSPENSION, sj_text_value(vm, reason));
+}
+
+void sj_resume_process(sj_vm *vm, sj_object *process)
+{
+    sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
+    sj_set_slot(vm->heap, process, SJ_PROCESS_SUSPENSION, sj_nil());
+    sj_drop_part(vm, process, SJ_PROCESS_FAILURES);
+    if (activation != NULL && sj_state_of(activation) == SJ_STATE_PARKED)
+        sj_make_ready(vm, activation);
+}

@@ -1,0 +1,129 @@
+/* One turn: resumes an activation, and then keeps or undoes what it did. */
+#include "vm/interp/describe.h"
+#include "vm/interp/graph.h"
+#include "vm/sched/meter.h"
+#include "vm/sched/process.h"
+#include "vm/sched/resource.h"
+#include "vm/sched/scheduler.h"
+
+/* NULL if the next entry is of an activation that has ended or must not run. */
+static sj_object *take_ready(sj_vm *vm)
+{
+    sj_cursor cursor;
+    const sj_value *first = sj_seek_part(vm, vm->heap->root, SJ_ROOT_READY, 0, &cursor);
+    if (first == NULL)
+        return NULL;
+    sj_object *activation = sj_follow(vm->heap, *first);
+    sj_tree_remove(vm->heap, &cursor);
+    if (activation == NULL || sj_is_gone(vm->heap, activation))
+        return NULL;
+    bool is_suspended = !sj_is_nil(activation->owner->slots[SJ_PROCESS_SUSPENSION]);
+    sj_set_slot(vm->heap, activation, SJ_ACTIVATION_STATE,
+                sj_integer(is_suspended ? SJ_STATE_PARKED : SJ_STATE_RUNNING));
+    return is_suspended ? NULL : activation;
+}
+
+sj_outcome sj_start_activation(sj_vm *vm)
+{
+    sj_site site = {.selector = vm->activation->slots[SJ_ACTIVATION_OPERATION].as.symbol,
+                    .count = 1,
+                    .is_privileged = true};
+    return sj_request_with(vm, &site, sj_reference(vm->heap, vm->context.process), vm->result, sj_nil());
+}
+
+static sj_outcome throw_pending(sj_vm *vm, sj_class *class, sj_value message)
+{
+    sj_object *exception = sj_instance_new(vm, class, 0);
+    exception->slots[SJ_EXCEPTION_MESSAGE] = message;
+    vm->exception = sj_reference(vm->heap, exception);
+    return SJ_THROWN;
+}
+
+/* Gives the activation what it was woken with. */
+static sj_outcome resume(sj_vm *vm, sj_value thrown, sj_value value)
+{
+    sj_frame *frame = vm->stack->top;
+    sj_outcome outcome = sj_restore_context(vm, vm->activation->owner);
+    if (sj_is(thrown, SJ_CLASS))
+        outcome = throw_pending(vm, thrown.as.class, value);
+    if (outcome != SJ_THROWN)
+        outcome = sj_check_doom(vm);
+    if (outcome == SJ_THROWN) {
+        sj_release_unused_resources(vm);
+        return outcome;
+    }
+    vm->result = value;
+    if (frame == vm->stack->frames || sj_frame_point(frame)->is_back_edge)
+        return SJ_MOVED;
+    *sj_register_at(frame, frame->pc->a) = value;
+    return SJ_RETURNED;
+}
+
+static void requeue(sj_vm *vm)
+{
+    const sj_frame *frame = vm->stack->top;
+    if (!sj_frame_point(frame)->is_back_edge)
+        sj_set_slot(vm->heap, vm->activation, SJ_ACTIVATION_VALUE, *sj_register_at(frame, frame->pc->a));
+    sj_make_ready(vm, vm->activation);
+}
+
+/* Returns the exception that the process keeps, and leaves its description in the trace. */
+static sj_value undo_if_mistaken(sj_vm *vm)
+{
+    sj_value exception = sj_with_stamp(vm->exception, vm->heap->clock);
+    sj_buffer report = {0};
+    sj_describe_exception(vm, &report, exception);
+    sj_buffer_add(&report, vm->trace.data, vm->trace.size);
+    free(vm->trace.data);
+    vm->trace = report;
+    bool is_undone = sj_is_mistake(vm, exception);
+    exception =
+        sj_resolve(vm, exception, NULL) != NULL ? sj_copy(vm, exception, vm->context.process) : sj_nil();
+    if (is_undone)
+        sj_roll_back(vm->heap, vm->turn_start);
+    return exception;
+}
+
+static void finish(sj_vm *vm, sj_ending ending)
+{
+    sj_object *activation = vm->activation;
+    sj_object *process = activation->owner;
+    sj_value exception = ending == SJ_FAILED ? undo_if_mistaken(vm) : sj_nil();
+    sj_forget_savepoints(vm->heap);
+    sj_settle_charges(vm);
+    if (ending == SJ_CUT)
+        requeue(vm);
+    if (ending == SJ_CUT || ending == SJ_SUSPENDED) {
+        sj_join_hosts(vm, activation);
+        sj_stack_trim(vm, vm->stack);
+    }
+    vm->stack = NULL;
+    vm->activation = NULL;
+    vm->result = vm->exception = sj_nil();
+    sj_apply_charges(vm);
+    if (ending == SJ_ENDED)
+        sj_terminate(vm, process, sj_nil());
+    else if (ending == SJ_FAILED)
+        sj_handle_failure(vm, process, exception, sj_buffer_bytes(&vm->trace));
+    vm->context = (sj_context){0};
+    sj_follow_up_charges(vm);
+}
+
+void sj_run_turn(sj_vm *vm)
+{
+    sj_journal_begin_turn(&vm->txn->journal);
+    sj_object *activation = take_ready(vm);
+    if (activation == NULL)
+        return;
+    sj_value thrown = activation->slots[SJ_ACTIVATION_THROWN];
+    sj_value value = activation->slots[SJ_ACTIVATION_VALUE];
+    activation->slots[SJ_ACTIVATION_THROWN] = activation->slots[SJ_ACTIVATION_VALUE] = sj_nil();
+    sj_leave_hosts(vm, activation);
+    if (activation->items == NULL)
+        activation->items = sj_stack_new(vm);
+    vm->activation = activation;
+    vm->stack = activation->items;
+    vm->turn_start = sj_take_savepoint(vm->heap);
+    sj_begin_metering(vm);
+    finish(vm, sj_interpret(vm, resume(vm, thrown, value)));
+}

@@ -1,0 +1,212 @@
+/* Place, EnginePlace and Teleaddress: addresses, and letting processes in. */
+#include <inttypes.h>
+
+#include "classes/process.h"
+#include "vm/interp/catalog.h"
+#include "vm/interp/describe.h"
+#include "vm/interp/graph.h"
+#include "vm/sched/meter.h"
+
+SJ_NATIVE(live_for_ever)
+{
+    return sj_may_block(vm, "live") ? sj_suspend(vm, &(sj_wait){.state = SJ_STATE_IDLE, .deadline = SJ_NEVER})
+                                    : SJ_THROWN;
+}
+
+SJ_NATIVE(entering)
+{
+    return sj_give(arguments, sj_nil());
+}
+
+static void set_address(sj_vm *vm, sj_object *place, sj_value location)
+{
+    sj_object *address = sj_object_new(vm->heap, sj_predefined(&vm->classes, "Teleaddress"), place, 0);
+    sj_object *advice =
+        sj_object_new(vm->heap, sj_list_class(vm, sj_known(vm, SJ_CLASS_OCTET_STRING)), place, 0);
+    address->flags = advice->flags = SJ_INITIALIZED;
+    address->slots[SJ_TELEADDRESS_AUTHORITY] = vm->heap->root->slots[SJ_ROOT_AUTHORITY];
+    address->slots[SJ_TELEADDRESS_LOCATION] = location;
+    address->slots[SJ_TELEADDRESS_ADVICE] = sj_reference(vm->heap, advice);
+    sj_set_slot(vm->heap, place, SJ_PROCESS_ADDRESS, sj_link(address));
+}
+
+/* The engine place's location is the identity in its name. */
+sj_object *sj_address_of_place(sj_vm *vm, sj_object *place)
+{
+    sj_object *advertised = place;
+    while (sj_part(vm, advertised, SJ_PROCESS_ADDRESS) == NULL &&
+           sj_part(vm, advertised, SJ_PROCESS_PLACE) != NULL)
+        advertised = sj_part(vm, advertised, SJ_PROCESS_PLACE);
+    const sj_object *address = sj_part(vm, advertised, SJ_PROCESS_ADDRESS);
+    if (address == NULL || advertised != place)
+        set_address(vm, place,
+                    address != NULL ? address->slots[SJ_TELEADDRESS_LOCATION]
+                                    : sj_name_of_process(vm, advertised)->slots[SJ_TELENAME_IDENTITY]);
+    return sj_part(vm, place, SJ_PROCESS_ADDRESS);
+}
+
+SJ_NATIVE(address)
+{
+    return sj_give_object(vm, arguments, sj_address_of_place(vm, arguments[0].as.object));
+}
+
+static bool is_location_taken(sj_vm *vm, sj_value location)
+{
+    sj_cursor cursor;
+    for (const sj_value *entry =
+             sj_seek_part(vm, vm->heap->root, SJ_ROOT_LOCATIONS, sj_hash(vm, location, NULL, false), &cursor);
+         entry != NULL && sj_stamp_of(*entry) == sj_hash(vm, location, NULL, false);
+         entry = sj_map_next(vm->heap, &cursor)) {
+        sj_object *place = sj_follow(vm->heap, *entry);
+        if (place != NULL &&
+            sj_equal(vm, location, sj_address_of_place(vm, place)->slots[SJ_TELEADDRESS_LOCATION], NULL))
+            return true;
+    }
+    return sj_equal(vm, location, sj_name_of_process(vm, sj_engine_place(vm))->slots[SJ_TELENAME_IDENTITY],
+                    NULL);
+}
+
+SJ_NATIVE(locate)
+{
+    sj_object *self = arguments[0].as.object;
+    sj_buffer octets = {0};
+    sj_add_bytes(vm, &octets, arguments[1].as.object);
+    sj_value location = sj_octets_value(vm, octets.data, octets.size);
+    free(octets.data);
+    if (is_location_taken(vm, location))
+        return sj_throw_named(vm, "AddressInvalid", "another place has this location");
+    set_address(vm, self, location);
+    sj_value entry = sj_keyed_link(sj_hash(vm, location, NULL, false), self);
+    sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_LOCATIONS), &entry);
+    self->slots[SJ_PROCESS_LOCATION_KEY] = sj_integer((int64_t)sj_stamp_of(entry));
+    return SJ_RETURNED;
+}
+
+SJ_NATIVE(region_authority)
+{
+    return sj_give(arguments, vm->heap->root->slots[SJ_ROOT_AUTHORITY]);
+}
+
+/* The local permit that a process asks for: by its ticket, or else as it was constructed. */
+static sj_permit requested_permit(sj_vm *vm, const sj_object *occupant, sj_value ticket)
+{
+    if (sj_is_nil(ticket))
+        return sj_permit_in(vm, occupant, SJ_PROCESS_LOCAL);
+    return sj_read_permit(sj_property_object(vm, ticket.as.object, SJ_TICKET_PERMIT));
+}
+
+/* What the process has used of an allowance that `entering` sees only the rest of. */
+static int64_t amount_used(sj_vm *vm, sj_object *occupant, int capability)
+{
+    return capability == SJ_PERMIT_AGE       ? sj_age_of(vm, occupant)
+           : capability == SJ_PERMIT_CHARGES ? sj_charges_of(vm, occupant)
+                                             : 0;
+}
+
+SJ_NATIVE(offer)
+{
+    sj_object *occupant = arguments[1].as.object;
+    sj_permit permit = requested_permit(vm, occupant, arguments[2]);
+    for (uint32_t slot = SJ_PROCESS_NATIVE; slot <= SJ_PROCESS_REGIONAL; slot++) {
+        sj_permit other = sj_permit_in(vm, occupant, slot);
+        permit = sj_intersect_permits(&permit, &other);
+    }
+    for (int i = SJ_PERMIT_AGE; i <= SJ_PERMIT_CHARGES; i++) {
+        if (permit.capabilities[i] != SJ_UNLIMITED)
+            permit.capabilities[i] = SJ_MAX(permit.capabilities[i] - amount_used(vm, occupant, i), 0);
+    }
+    return sj_give_object(vm, arguments, sj_permit_new(vm, &permit, vm->context.owner));
+}
+
+/* Each capability that `entering` changed goes into the local permit. */
+SJ_NATIVE(let_in)
+{
+    sj_object *occupant = arguments[1].as.object;
+    sj_permit local = requested_permit(vm, occupant, arguments[2]);
+    sj_permit offered = sj_read_permit(arguments[3].as.object);
+    sj_permit granted = sj_read_permit(arguments[4].as.object);
+    for (int i = 0; i < SJ_CAPABILITY_COUNT; i++) {
+        if (granted.capabilities[i] != offered.capabilities[i] &&
+            __builtin_add_overflow(granted.capabilities[i], amount_used(vm, occupant, i),
+                                   &local.capabilities[i]))
+            local.capabilities[i] = SJ_UNLIMITED;
+    }
+    if (!sj_is_nil(arguments[2]))
+        sj_depart(vm, occupant);
+    sj_set_permit(vm, occupant, SJ_PROCESS_LOCAL, &local);
+    sj_enter_place(vm, occupant, arguments[0].as.object, arguments[5]);
+    return SJ_RETURNED;
+}
+
+void sj_depart(sj_vm *vm, sj_object *agent)
+{
+    sj_exit_place(vm, agent, NULL);
+}
+
+/* The copy is the current owner's, who may keep it after the process has gone. */
+SJ_NATIVE(name_of)
+{
+    return sj_give_object(
+        vm, arguments, sj_duplicate(vm, sj_name_of_process(vm, arguments[1].as.object), vm->context.owner));
+}
+
+SJ_NATIVE(class_name_of)
+{
+    return sj_give(
+        arguments,
+        (sj_value){{.symbol = sj_name_of_class(&vm->classes, arguments[1].as.object->class)}, SJ_CLASS_NAME});
+}
+
+void sj_report_mistake(sj_vm *vm, const sj_object *process, const char *operation, sj_value exception)
+{
+    if (!sj_is_subclass(&vm->classes, exception.as.object->class,
+                        sj_known(vm, SJ_CLASS_PROGRAMMING_EXCEPTION)))
+        return;
+    sj_buffer text = {0};
+    sj_buffer_format(&text, "%s #%" PRIu64 " failed in '%s': ", sj_class_identifier(process->class),
+                     process->id, operation);
+    sj_describe_exception(vm, &text, exception);
+    sj_buffer_add(&text, vm->trace.data, vm->trace.size);
+    sj_log_line(vm->txn, process->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
+    free(text.data);
+}
+
+/* A place can hide from a traveller, but from nobody else; whatever else it throws is a plain refusal. */
+SJ_NATIVE(refuse)
+{
+    const sj_object *self = arguments[0].as.object;
+    bool hides =
+        !sj_is_nil(arguments[2]) && sj_is_subclass(&vm->classes, arguments[1].as.object->class,
+                                                   sj_predefined(&vm->classes, "DestinationUnknown"));
+    sj_report_mistake(vm, self, "entering", arguments[1]);
+    if (hides)
+        sj_throw_named(vm, "DestinationUnknown", "no place fits the ticket");
+    else
+        sj_throw_named(vm, "OccupancyDenied", "the %s refused entry", sj_class_identifier(self->class));
+    return SJ_THROWN;
+}
+
+SJ_NATIVE(engine_place_initialize)
+{
+    const sj_object *name = arguments[1].as.object;
+    const sj_object *given = arguments[2].as.object;
+    if (!sj_equal(vm, name->slots[SJ_TELENAME_AUTHORITY], given->slots[SJ_TELEADDRESS_AUTHORITY], NULL))
+        return sj_throw_named(vm, "AddressInvalid",
+                              "an engine place's name and address must have the same authority");
+    return sj_throw(vm, SJ_CLASS_FEATURE_UNAVAILABLE, "this engine already has its engine place");
+}
+
+const sj_native_entry sj_place_natives[] = {
+    {"Place.live", live_for_ever},
+    {"Place.entering", entering},
+    {"Place.address", address},
+    {"Place._locate", locate},
+    {"Place._offer", offer},
+    {"Place._accept", let_in},
+    {"Place._nameOf", name_of},
+    {"Place._classNameOf", class_name_of},
+    {"Place._refuse", refuse},
+    {"Teleaddress._regionAuthority", region_authority},
+    {"EnginePlace.initialize", engine_place_initialize},
+    {0},
+};

@@ -1,0 +1,204 @@
+ACLOCAL_AMFLAGS = -I .build-aux/m4
+AM_CPPFLAGS = -D_GNU_SOURCE $(MSGPACK_CFLAGS) $(LIBRARIES_CFLAGS)
+AM_CFLAGS = -std=c11 -Wall -Wextra -Wmissing-prototypes $(TUNING) $(CHECKING)
+
+# The command and the tests link the whole engine. The shared library exports only what sojourn.h declares.
+noinst_LTLIBRARIES = libengine.la
+libengine_la_LIBADD = $(MSGPACK_LIBS) $(LIBRARIES_LIBS)
+nodist_libengine_la_SOURCES = classes/embedded.c
+libengine_la_SOURCES = \
+	objstore/directory.c \
+	objstore/directory.h \
+	objstore/failure.c \
+	objstore/failure.h \
+	objstore/memory.c \
+	objstore/memory.h \
+	objstore/pack.c \
+	objstore/pack.h \
+	objstore/store.c \
+	objstore/store.h \
+	txn/batch.c \
+	txn/batch.h \
+	txn/collect.c \
+	txn/extension.h \
+	txn/gate.c \
+	txn/gate.h \
+	txn/heap.c \
+	txn/heap.h \
+	txn/journal.c \
+	txn/journal.h \
+	txn/map.c \
+	txn/map.h \
+	txn/object.h \
+	txn/pool.h \
+	txn/read.c \
+	txn/record.h \
+	txn/sequence.c \
+	txn/sequence.h \
+	txn/stream.c \
+	txn/stream.h \
+	txn/symbol.c \
+	txn/symbol.h \
+	txn/table.c \
+	txn/table.h \
+	txn/tree.c \
+	txn/tree.h \
+	txn/undo.c \
+	txn/value.h \
+	txn/write.c \
+	vm/compiler/ast.h \
+	vm/compiler/check.h \
+	vm/compiler/check_expression.c \
+	vm/compiler/check_request.c \
+	vm/compiler/check_statement.c \
+	vm/compiler/condition.c \
+	vm/compiler/declare.c \
+	vm/compiler/declare.h \
+	vm/compiler/diagnostics.c \
+	vm/compiler/digest.c \
+	vm/compiler/digest.h \
+	vm/compiler/features.c \
+	vm/compiler/generate_expression.c \
+	vm/compiler/generate_request.c \
+	vm/compiler/generate_statement.c \
+	vm/compiler/generator.c \
+	vm/compiler/generator.h \
+	vm/compiler/lexer.c \
+	vm/compiler/macros.c \
+	vm/compiler/outline.c \
+	vm/compiler/outline.h \
+	vm/compiler/parse_class.c \
+	vm/compiler/parse_expression.c \
+	vm/compiler/parser.c \
+	vm/compiler/parser.h \
+	vm/compiler/preprocessor.c \
+	vm/compiler/preprocessor.h \
+	vm/compiler/program.c \
+	vm/compiler/program.h \
+	vm/compiler/resolve.c \
+	vm/compiler/source.c \
+	vm/compiler/source.h \
+	vm/compiler/token.h \
+	vm/interp/block.c \
+	vm/interp/catalog.c \
+	vm/interp/catalog.h \
+	vm/interp/class.c \
+	vm/interp/class.h \
+	vm/interp/classes.c \
+	vm/interp/code.h \
+	vm/interp/describe.c \
+	vm/interp/describe.h \
+	vm/interp/equal.c \
+	vm/interp/exception.c \
+	vm/interp/graph.c \
+	vm/interp/graph.h \
+	vm/interp/hash.c \
+	vm/interp/interpreter.c \
+	vm/interp/known.h \
+	vm/interp/number.c \
+	vm/interp/number.h \
+	vm/interp/reference.c \
+	vm/interp/request.c \
+	vm/interp/saved_stack.c \
+	vm/interp/set.c \
+	vm/interp/set.h \
+	vm/interp/stack.c \
+	vm/interp/stack.h \
+	vm/interp/target.c \
+	vm/interp/vm.c \
+	vm/interp/vm.h \
+	vm/sched/event.c \
+	vm/sched/event.h \
+	vm/sched/meter.c \
+	vm/sched/meter.h \
+	vm/sched/parts.h \
+	vm/sched/permit.c \
+	vm/sched/permit.h \
+	vm/sched/process.c \
+	vm/sched/process.h \
+	vm/sched/reclaim.c \
+	vm/sched/reclaim.h \
+	vm/sched/resource.c \
+	vm/sched/resource.h \
+	vm/sched/scheduler.c \
+	vm/sched/scheduler.h \
+	vm/sched/slots.h \
+	vm/sched/termination.c \
+	vm/sched/turn.c \
+	vm/unicode.h \
+	classes/collection.c \
+	classes/collection.h \
+	classes/engine.c \
+	classes/event.c \
+	classes/library.h \
+	classes/list.c \
+	classes/native.c \
+	classes/native.h \
+	classes/number.c \
+	classes/object.c \
+	classes/package.c \
+	classes/permit.c \
+	classes/place.c \
+	classes/primitive.c \
+	classes/process.c \
+	classes/process.h \
+	classes/resource.c \
+	classes/set.c \
+	classes/string.c \
+	classes/time.c \
+	transport/control.c \
+	transport/control.h \
+	recovery/dump.c \
+	recovery/engine.c \
+	recovery/engine.h \
+	recovery/format.c \
+	recovery/loop.c \
+	recovery/programs.c \
+	recovery/query.c \
+	recovery/report.h \
+	recovery/report_log.c \
+	recovery/report_object.c \
+	recovery/report_processes.c \
+	recovery/sojourn.h
+
+predefined_classes = \
+	classes/collections.tele \
+	classes/core.tele \
+	classes/events.tele \
+	classes/exceptions.tele \
+	classes/packages.tele \
+	classes/permits.tele \
+	classes/primitives.tele \
+	classes/processes.tele \
+	classes/strings.tele \
+	classes/time.tele \
+	classes/travel.tele
+
+classes/embedded.c: classes/embed $(predefined_classes) Makefile
+	$(AM_V_GEN)$(MKDIR_P) classes && (cd $(srcdir) && $(SHELL) classes/embed $(predefined_classes)) >$@.new && mv $@.new $@
+
+lib_LTLIBRARIES = libsojourn.la
+libsojourn_la_SOURCES =
+libsojourn_la_LIBADD = libengine.la
+libsojourn_la_LDFLAGS = -version-info 0:0:0 \
+	-export-symbols-regex '^sj_(version|engine_(new|free|message|set|on_line|open|start|run|stop))$$'
+include_HEADERS = recovery/sojourn.h
+pkgconfigdir = $(libdir)/pkgconfig
+pkgconfig_DATA = recovery/sojourn.pc
+
+CLEANFILES = classes/embedded.c
+EXTRA_DIST = classes/embed $(predefined_classes)
+EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/cases tests/scenarios
+
+include classes/data.am
+include classes/packaging.am
+include tools/tools.am
+include tests/unit/unit.am
+
+test-programs: $(check_PROGRAMS)
+
+# Words in TESTS_NAMED choose tests by name.
+check-local: sojourn$(EXEEXT) $(check_PROGRAMS)
+	python3 $(srcdir)/tests/run . $(TESTS_NAMED)
+
+.PHONY: test-programs

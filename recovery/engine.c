@@ -1,0 +1,232 @@
+/* Makes, configures, opens and frees engines. */
+#include "recovery/engine.h"
+
+#include <ctype.h>
+#include <errno.h>
+
+#include "classes/library.h"
+#include "recovery/report.h"
+#include "vm/sched/process.h"
+
+enum {
+    DEFAULT_CACHE_SIZE = 64 * 1024 * 1024,
+    SMALLEST_CACHE_SIZE = 256 * 1024,
+    PAGE_CACHE_SHARE = 4 /* Berkeley DB gets one part in this many. */
+};
+
+const char *sj_version(void)
+{
+    return PACKAGE_VERSION;
+}
+
+void sj_tell(sj_engine *engine, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    sj_buffer_add_text(&engine->message, "sojourn: ");
+    sj_buffer_vformat(&engine->message, format, arguments);
+    sj_buffer_add_text(&engine->message, "\n");
+    va_end(arguments);
+}
+
+const char *sj_engine_message(const sj_engine *engine)
+{
+    return sj_buffer_text(&engine->message);
+}
+
+/* Standard output is flushed before an error, so that the two keep their order where they meet. */
+static int write_line(void *context, const char *text, size_t size, int is_error)
+{
+    (void)context;
+    errno = 0;
+    if (text == NULL || is_error)
+        fflush(stdout);
+    if (text != NULL && is_error) {
+        fputs("sojourn: ", stderr);
+        sj_write_escaped_lines(stderr, (sj_bytes){text, size});
+    } else if (text != NULL) {
+        fwrite(text, 1, size, stdout);
+        fputc('\n', stdout);
+    }
+    return !ferror(stdout) ? 0 : errno != 0 ? errno : EIO;
+}
+
+/* Waking the loop is all that these have to do. */
+static void on_stop(struct ev_loop *loop, ev_async *watcher, int events)
+{
+    (void)loop;
+    (void)watcher;
+    (void)events;
+}
+
+static void on_alarm(struct ev_loop *loop, ev_timer *watcher, int events)
+{
+    (void)loop;
+    (void)watcher;
+    (void)events;
+}
+
+sj_engine *sj_engine_new(void)
+{
+    sj_engine *engine = sj_allocate(sizeof *engine);
+    engine->cache_size = DEFAULT_CACHE_SIZE;
+    engine->on_line = write_line;
+    engine->loop = ev_loop_new(EVFLAG_AUTO | EVFLAG_NOSIGMASK);
+    if (engine->loop == NULL)
+        sj_abort(__FILE__, __LINE__, "cannot make an event loop");
+    ev_init(&engine->alarm, on_alarm);
+    ev_async_init(&engine->stop_signal, on_stop);
+    ev_async_start(engine->loop, &engine->stop_signal);
+    return engine;
+}
+
+void sj_engine_stop(sj_engine *engine)
+{
+    engine->is_stopping = true;
+    ev_async_send(engine->loop, &engine->stop_signal);
+}
+
+void sj_engine_on_line(sj_engine *engine, sj_line_handler *handler, void *context)
+{
+    engine->on_line = handler != NULL ? handler : write_line;
+    engine->line_context = context;
+}
+
+/* Digits, then perhaps K, M, G or T, which may go on as KB or KiB. Returns 0 for anything else. */
+static uint64_t parse_size(const char *text)
+{
+    static const char units[] = "KMGT";
+    char *end = NULL;
+    uint64_t size = strtoull(text, &end, 10);
+    if (!isdigit((uint8_t)text[0]))
+        return 0;
+    const char *unit = *end != '\0' ? strchr(units, toupper((uint8_t)*end)) : NULL;
+    int shift = unit != NULL ? 10 * (int)(unit - units + 1) : 0;
+    end += unit != NULL;
+    bool is_well_formed =
+        *end == '\0' || strcasecmp(end, "B") == 0 || (unit != NULL && strcasecmp(end, "iB") == 0);
+    return is_well_formed && size <= (UINT64_C(1) << 50) >> shift ? size << shift : 0;
+}
+
+sj_status sj_engine_set(sj_engine *engine, const char *name, const char *value)
+{
+    uint64_t *setting = strcmp(name, "cache") == 0               ? &engine->cache_size
+                        : strcmp(name, "log-retention") == 0     ? &engine->log_retention
+                        : strcmp(name, "journal-retention") == 0 ? &engine->journal_retention
+                                                                 : NULL;
+    uint64_t size = parse_size(value);
+    sj_buffer_truncate(&engine->message, 0);
+    if (setting == NULL || engine->store != NULL)
+        sj_tell(engine,
+                setting == NULL ? "there is no setting '%s'" : "'%s' must be set before the store is opened",
+                name);
+    else if (size == 0)
+        sj_tell(engine, "the %s must be a size such as 512K, 64M or 2G, not '%s'", name, value);
+    else if (setting == &engine->cache_size && size < SMALLEST_CACHE_SIZE)
+        sj_tell(engine, "the cache must be at least %dK, not '%s'", SMALLEST_CACHE_SIZE >> 10, value);
+    else
+        *setting = size;
+    return engine->message.size == 0 ? SJ_OK : SJ_WRONG_USAGE;
+}
+
+static bool read_stress(sj_engine *engine)
+{
+    const char *mode = getenv("SOJOURN_STRESS");
+    if (mode == NULL || *mode == '\0')
+        return true;
+    engine->stress = strcmp(mode, "reload") == 0 ? SJ_STRESS_RELOAD
+                     : strcmp(mode, "gc") == 0   ? SJ_STRESS_GC
+                                                 : SJ_STRESS_NONE;
+    if (engine->stress == SJ_STRESS_NONE)
+        sj_tell(engine, "SOJOURN_STRESS must be 'reload' or 'gc', not '%s'", mode);
+    return engine->stress != SJ_STRESS_NONE;
+}
+
+typedef struct opening {
+    sj_engine *engine;
+    sj_store_options options;
+} opening;
+
+static void open_everything(void *context)
+{
+    const opening *opening = context;
+    sj_engine *engine = opening->engine;
+    sj_heap *heap = &engine->txn.heap;
+    sj_store_open(engine->store, &opening->options);
+    sj_heap_init(heap, &engine->failure, engine->store, engine->cache_size - opening->options.cache_size);
+    heap->is_stressed = engine->stress == SJ_STRESS_GC;
+    sj_vm_init(&engine->vm, &engine->txn, &sj_predefined_library);
+    sj_txn_load(&engine->txn);
+    sj_txn_set_retention(&engine->txn, engine->log_retention, engine->journal_retention);
+    sj_gate_init(&engine->gate, &engine->txn, engine->loop);
+    sj_open_world(&engine->vm);
+    engine->is_open = true;
+}
+
+sj_status sj_engine_open(sj_engine *engine, const char *directory, unsigned flags)
+{
+    sj_buffer_truncate(&engine->message, 0);
+    if (engine->store != NULL)
+        sj_tell(engine, "this engine already has a store");
+    if (engine->store != NULL || !read_stress(engine))
+        return SJ_WRONG_USAGE;
+    opening opening = {engine, {directory, (flags & SJ_CREATE) != 0, engine->cache_size / PAGE_CACHE_SHARE}};
+    engine->store = sj_store_new(&engine->failure);
+    if (sj_guard(&engine->failure, open_everything, &opening)) {
+        engine->directory = directory != NULL ? realpath(directory, NULL) : NULL;
+        return SJ_OK;
+    }
+    sj_tell(engine, "%s", engine->failure.message);
+    engine->is_busy = sj_store_is_busy(engine->store);
+    /* Another try may find the store free. */
+    if (engine->is_busy) {
+        sj_store_free(engine->store);
+        engine->store = NULL;
+        engine->failure.has_failed = false;
+    }
+    return SJ_STORE_UNUSABLE;
+}
+
+sj_status sj_engine_try(sj_engine *engine, void (*work)(void *context), void *context)
+{
+    if (!engine->is_open && !engine->failure.has_failed) {
+        sj_tell(engine, "the engine has no store open");
+        return SJ_WRONG_USAGE;
+    }
+    if (!engine->failure.has_failed && sj_guard(&engine->failure, work, context))
+        return SJ_OK;
+    sj_tell(engine, "%s", engine->failure.message);
+    return SJ_STORE_UNUSABLE;
+}
+
+void sj_make_durable(sj_engine *engine)
+{
+    if (sj_batch_has_changes(&engine->txn))
+        sj_batch_close(&engine->txn);
+    sj_gate_flush(&engine->gate);
+}
+
+/* The checkpoint spares the next start a long recovery. */
+static void checkpoint(void *context)
+{
+    sj_engine *engine = context;
+    sj_gate_flush(&engine->gate);
+    sj_store_checkpoint(engine->store, true);
+}
+
+void sj_engine_free(sj_engine *engine)
+{
+    if (engine == NULL)
+        return;
+    sj_control_close(engine->control);
+    if (engine->is_open && engine->txn.committed.batch > 0)
+        sj_engine_try(engine, checkpoint, engine);
+    sj_gate_free(&engine->gate);
+    sj_vm_free(&engine->vm);
+    if (engine->store != NULL)
+        sj_store_free(engine->store);
+    ev_loop_destroy(engine->loop);
+    free(engine->directory);
+    free(engine->message.data);
+    free(engine);
+}

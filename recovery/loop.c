@@ -1,0 +1,197 @@
+/* The engine's loop: runs turns, decides when batches close, and lets through what waited for the disk. */
+#include "recovery/engine.h"
+#include "recovery/report.h"
+#include "vm/sched/scheduler.h"
+
+enum {
+    POLL_INTERVAL = 2000, /* Microseconds, like the next two. */
+    LONGEST_BATCH = SJ_SECOND,
+    SHORTEST_BATCH =
+        250,             /* While others are ready, what waits at the gate gives them this long to join it. */
+    BATCH_COST_SHARE = 4 /* A busy engine spends at most one part in this many on closing batches. */
+};
+
+static void deliver_line(void *context, uint64_t number, int64_t time, sj_fields *entry)
+{
+    (void)number;
+    (void)time;
+    sj_engine *engine = context;
+    sj_line line = sj_read_line(entry);
+    if (engine->output_error == 0)
+        engine->output_error =
+            engine->on_line(engine->line_context, line.text.data, line.text.size, line.kind == SJ_LINE_ERROR);
+}
+
+/* Lines are read back from the store, so output after a crash takes the very same way. */
+static void let_through(sj_engine *engine)
+{
+    sj_txn *txn = &engine->txn;
+    sj_progress durable = engine->gate.durable;
+    engine->opened_batch = durable.batch;
+    if (durable.line > txn->delivered_line && engine->output_error == 0) {
+        sj_stream_read(&txn->log, txn->delivered_line, durable.line, deliver_line, engine);
+        if (engine->output_error == 0)
+            engine->output_error = engine->on_line(engine->line_context, NULL, 0, false);
+        if (engine->output_error == 0)
+            txn->delivered_line = durable.line;
+    }
+    sj_finish_syncs(&engine->vm, durable.turn);
+}
+
+static void close_batch(sj_engine *engine)
+{
+    int64_t start = sj_steady_clock();
+    sj_batch_close(&engine->txn);
+    engine->batch_started = sj_steady_clock();
+    engine->batch_cost = engine->batch_started - start;
+}
+
+static bool waits_beyond(const sj_engine *engine, sj_progress progress)
+{
+    return engine->txn.log.last > progress.line || engine->vm.last_sync_turn > progress.turn;
+}
+
+static bool is_batch_due(const sj_engine *engine, int64_t now)
+{
+    int64_t age = now - engine->batch_started;
+    int64_t rest = engine->batch_cost * (BATCH_COST_SHARE - 1);
+    if (waits_beyond(engine, engine->txn.committed) && !sj_gate_is_flushing(&engine->gate))
+        return age >= SJ_MIN(SJ_MAX(rest, SHORTEST_BATCH), LONGEST_BATCH);
+    return age >= SJ_MAX(rest, LONGEST_BATCH);
+}
+
+static void reload(sj_engine *engine)
+{
+    sj_heap *heap = &engine->txn.heap;
+    close_batch(engine);
+    sj_heap_drop_all(heap);
+    sj_classes_drop_transient(&engine->vm.classes);
+    heap->root = sj_load(heap, sj_heap_find(heap, SJ_ROOT_ID));
+}
+
+static void tidy_up(sj_engine *engine)
+{
+    sj_heap *heap = &engine->txn.heap;
+    if (engine->stress == SJ_STRESS_RELOAD)
+        reload(engine);
+    if (sj_collection_is_due(heap) || engine->stress == SJ_STRESS_GC)
+        sj_heap_collect(heap);
+    if (sj_heap_is_congested(heap)) {
+        close_batch(engine);
+        sj_heap_evict(heap);
+    }
+}
+
+/* A request on the control socket has its own guard, so that a failure never leaves through libev. */
+static void poll_events(sj_engine *engine, int flags)
+{
+    ev_run(engine->loop, flags);
+    if (engine->failure.has_failed)
+        sj_fail_again(&engine->failure);
+}
+
+static void take_turn(sj_engine *engine)
+{
+    sj_run_turn(&engine->vm);
+    tidy_up(engine);
+    int64_t now = sj_steady_clock();
+    if (is_batch_due(engine, now))
+        close_batch(engine);
+    if (now - engine->last_poll >= POLL_INTERVAL) {
+        engine->last_poll = now;
+        poll_events(engine, EVRUN_NOWAIT);
+    }
+    sj_gate_advance(&engine->gate);
+}
+
+/* It looks at the clock every second, in case that has been set. */
+static void sleep_until(sj_engine *engine, int64_t deadline)
+{
+    int64_t interval = SJ_MIN(deadline - sj_wall_clock(), SJ_SECOND);
+    ev_now_update(engine->loop);
+    ev_timer_set(&engine->alarm, (double)SJ_MAX(interval, 0) / SJ_SECOND, 0);
+    ev_timer_start(engine->loop, &engine->alarm);
+    poll_events(engine, EVRUN_ONCE);
+    ev_timer_stop(engine->loop, &engine->alarm);
+    engine->batch_started = sj_steady_clock();
+}
+
+/* With nothing ready. Returns false if there is nothing to wait for either. */
+static bool idle(sj_engine *engine, int64_t deadline)
+{
+    bool has_waiter = waits_beyond(engine, engine->gate.durable);
+    if (!has_waiter && deadline == SJ_NEVER)
+        return false;
+    if (sj_batch_has_changes(&engine->txn))
+        close_batch(engine);
+    if (has_waiter) {
+        sj_gate_flush(&engine->gate);
+        return true;
+    }
+    sj_gate_advance(&engine->gate);
+    sleep_until(engine, deadline);
+    sj_gate_advance(&engine->gate);
+    return true;
+}
+
+static void run(void *context)
+{
+    sj_engine *engine = context;
+    sj_vm *vm = &engine->vm;
+    engine->batch_started = sj_steady_clock();
+    let_through(engine);
+    for (bool has_work = true; has_work && !engine->is_stopping && engine->output_error == 0;) {
+        int64_t deadline = sj_next_deadline(vm);
+        int64_t now = deadline != SJ_NEVER ? sj_wall_clock() : 0;
+        if (deadline <= now) {
+            sj_fire_timers(vm, now);
+            deadline = sj_next_deadline(vm);
+        }
+        if (sj_is_any_ready(vm))
+            take_turn(engine);
+        else
+            has_work = idle(engine, deadline);
+        if (engine->gate.durable.batch > engine->opened_batch) {
+            let_through(engine);
+            has_work = true;
+        }
+    }
+    sj_make_durable(engine);
+    let_through(engine);
+    sj_make_durable(engine);
+}
+
+typedef struct outcome {
+    sj_engine *engine;
+    bool has_failed;
+} outcome;
+
+static void run_and_judge(void *context)
+{
+    outcome *outcome = context;
+    sj_engine *engine = outcome->engine;
+    uint64_t earlier_failures = sj_count_failed_programs(engine, 0);
+    run(engine);
+    outcome->has_failed = engine->program != 0 ? sj_count_failed_programs(engine, engine->program) > 0
+                                               : sj_count_failed_programs(engine, 0) > earlier_failures;
+}
+
+/* A store on a file system without sockets still works; it just cannot be asked anything while it runs. */
+sj_status sj_engine_run(sj_engine *engine)
+{
+    outcome outcome = {engine, false};
+    sj_buffer_truncate(&engine->message, 0);
+    if (engine->directory != NULL)
+        engine->control = sj_control_listen(engine->loop, engine->directory, sj_answer_request, engine);
+    sj_status status = sj_engine_try(engine, run_and_judge, &outcome);
+    sj_control_close(engine->control);
+    engine->control = NULL;
+    engine->is_stopping = false;
+    if (status == SJ_OK && engine->output_error != 0) {
+        sj_tell(engine, "cannot write the program's output: %s; run again to go on",
+                strerror(engine->output_error));
+        outcome.has_failed = true;
+    }
+    engine->output_error = 0;
+    return status == SJ_OK && outcome.has_failed ? SJ_PROGRAM_FAILED : status;
+}

@@ -1,0 +1,88 @@
+"""What the tests use to drive the `sojourn` command."""
+import json
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES = ROOT / "docs/examples"
+BUILD = None  # Set by tests/run.
+PATIENCE = 300  # Seconds after which a test counts as hung. No test measures speed.
+
+
+def environment(**extra):
+    """A sanitizer's report gets a status of its own, so that it cannot pass for a program's failure."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("SOJOURN_")}
+    return {**kept, "ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:print_stacktrace=1", **extra}
+
+
+def sojourn(*arguments, status=0, cwd=None, stdin="", **variables):
+    """Runs the command to its end, and checks its status unless that is None."""
+    done = subprocess.run([BUILD / "sojourn", *map(str, arguments)], capture_output=True, cwd=cwd, timeout=PATIENCE,
+                          input=stdin.encode(), env=environment(**variables))
+    done.stdout, done.stderr = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
+    assert status in (None, done.returncode), f"status {done.returncode}, not {status}\n{done.stdout[-2000:]}{done.stderr}"
+    return done
+
+
+def until(condition):
+    """Polls until the condition gives something true, and returns that."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+    return result
+
+
+class Sandbox:
+    """A scratch directory, in which commands use the default store."""
+
+    def __enter__(self):
+        self._directory = tempfile.TemporaryDirectory(prefix="sojourn-test-")
+        self._started = []
+        self.path = Path(self._directory.name)
+        self.store = self.path / "sojourn.store"
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            self.kill(process)
+        self._directory.cleanup()
+
+    def write(self, name, text):
+        (self.path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return name
+
+    def run(self, *arguments, **options):
+        return sojourn(*arguments, cwd=self.path, **options)
+
+    def report(self, *arguments):
+        return json.loads(self.run(*arguments, "--json").stdout)
+
+    def logs(self):
+        return self.run("logs").stdout.splitlines()
+
+    def start(self, *arguments, **variables):
+        """Starts the command, with its output appended to the files `stdout` and `stderr`."""
+        with open(self.path / "stdout", "ab") as stdout, open(self.path / "stderr", "ab") as stderr:
+            process = subprocess.Popen([BUILD / "sojourn", *map(str, arguments)], cwd=self.path, stdout=stdout,
+                                       stderr=stderr, stdin=subprocess.DEVNULL, env=environment(**variables))
+        self._started.append(process)
+        return process
+
+    def output(self, name="stdout"):
+        return (self.path / name).read_text(errors="replace")
+
+    def start_until(self, text, *arguments, **variables):
+        """Starts the command, and returns once it has printed the text."""
+        process = self.start(*arguments, **variables)
+        until(lambda: text in self.output() or process.poll() is not None)
+        assert text in self.output(), self.output("stderr")
+        return process
+
+    def kill(self, process):
+        """Sends SIGKILL, and returns whether the process was still running."""
+        process.kill()
+        return process.wait() == -9

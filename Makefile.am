@@ -190,6 +190,7 @@ CLEANFILES = classes/embedded.c
 EXTRA_DIST = classes/embed $(predefined_classes)
 EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/cases tests/scenarios
 
+check_PROGRAMS =
 include classes/data.am
 include classes/packaging.am
 include tools/tools.am

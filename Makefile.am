@@ -107,6 +107,10 @@ libengine_la_SOURCES = \
 	vm/interp/target.c \
 	vm/interp/vm.c \
 	vm/interp/vm.h \
+	vm/sched/clone.c \
+	vm/sched/clone.h \
+	vm/sched/contact.c \
+	vm/sched/contact.h \
 	vm/sched/event.c \
 	vm/sched/event.h \
 	vm/sched/meter.c \
@@ -120,6 +124,8 @@ libengine_la_SOURCES = \
 	vm/sched/reclaim.h \
 	vm/sched/resource.c \
 	vm/sched/resource.h \
+	vm/sched/roster.c \
+	vm/sched/roster.h \
 	vm/sched/scheduler.c \
 	vm/sched/scheduler.h \
 	vm/sched/slots.h \
@@ -132,6 +138,7 @@ libengine_la_SOURCES = \
 	classes/event.c \
 	classes/library.h \
 	classes/list.c \
+	classes/meeting.c \
 	classes/native.c \
 	classes/native.h \
 	classes/number.c \
@@ -143,9 +150,12 @@ libengine_la_SOURCES = \
 	classes/process.c \
 	classes/process.h \
 	classes/resource.c \
+	classes/search.c \
+	classes/search.h \
 	classes/set.c \
 	classes/string.c \
 	classes/time.c \
+	classes/trip.c \
 	transport/control.c \
 	transport/control.h \
 	recovery/dump.c \
@@ -166,6 +176,7 @@ predefined_classes = \
 	classes/core.tele \
 	classes/events.tele \
 	classes/exceptions.tele \
+	classes/meetings.tele \
 	classes/packages.tele \
 	classes/permits.tele \
 	classes/primitives.tele \

@@ -133,7 +133,8 @@ SJ_NATIVE(start_listening)
                                      sj_boolean(false),
                                      self,
                                      SJ_PROCESS_LISTENERS,
-                                     {selector, sj_nil()}});
+                                     {selector, sj_nil()},
+                                     NULL});
 }
 
 const sj_native_entry sj_event_natives[] = {

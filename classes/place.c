@@ -1,10 +1,7 @@
 /* Place, EnginePlace and Teleaddress: addresses, and letting processes in. */
-#include <inttypes.h>
-
-#include "classes/process.h"
-#include "vm/interp/catalog.h"
-#include "vm/interp/describe.h"
+#include "classes/search.h"
 #include "vm/interp/graph.h"
+#include "vm/sched/event.h"
 #include "vm/sched/meter.h"
 
 SJ_NATIVE(live_for_ever)
@@ -50,20 +47,24 @@ SJ_NATIVE(address)
     return sj_give_object(vm, arguments, sj_address_of_place(vm, arguments[0].as.object));
 }
 
-static bool is_location_taken(sj_vm *vm, sj_value location)
+bool sj_has_location(sj_vm *vm, sj_object *place, sj_value location)
+{
+    while (sj_is_nil(place->slots[SJ_PROCESS_LOCATION_KEY]) && sj_part(vm, place, SJ_PROCESS_PLACE) != NULL)
+        place = sj_part(vm, place, SJ_PROCESS_PLACE);
+    return sj_equal(vm, location, sj_address_of_place(vm, place)->slots[SJ_TELEADDRESS_LOCATION], NULL);
+}
+
+sj_object *sj_place_at(sj_vm *vm, sj_value location)
 {
     sj_cursor cursor;
-    for (const sj_value *entry =
-             sj_seek_part(vm, vm->heap->root, SJ_ROOT_LOCATIONS, sj_hash(vm, location, NULL, false), &cursor);
-         entry != NULL && sj_stamp_of(*entry) == sj_hash(vm, location, NULL, false);
-         entry = sj_map_next(vm->heap, &cursor)) {
+    uint64_t key = sj_hash(vm, location, NULL, false);
+    for (const sj_value *entry = sj_seek_part(vm, vm->heap->root, SJ_ROOT_LOCATIONS, key, &cursor);
+         entry != NULL && sj_stamp_of(*entry) == key; entry = sj_map_next(vm->heap, &cursor)) {
         sj_object *place = sj_follow(vm->heap, *entry);
-        if (place != NULL &&
-            sj_equal(vm, location, sj_address_of_place(vm, place)->slots[SJ_TELEADDRESS_LOCATION], NULL))
-            return true;
+        if (place != NULL && sj_has_location(vm, place, location))
+            return place;
     }
-    return sj_equal(vm, location, sj_name_of_process(vm, sj_engine_place(vm))->slots[SJ_TELENAME_IDENTITY],
-                    NULL);
+    return sj_has_location(vm, sj_engine_place(vm), location) ? sj_engine_place(vm) : NULL;
 }
 
 SJ_NATIVE(locate)
@@ -73,7 +74,7 @@ SJ_NATIVE(locate)
     sj_add_bytes(vm, &octets, arguments[1].as.object);
     sj_value location = sj_octets_value(vm, octets.data, octets.size);
     free(octets.data);
-    if (is_location_taken(vm, location))
+    if (sj_place_at(vm, location) != NULL)
         return sj_throw_named(vm, "AddressInvalid", "another place has this location");
     set_address(vm, self, location);
     sj_value entry = sj_keyed_link(sj_hash(vm, location, NULL, false), self);
@@ -92,7 +93,7 @@ static sj_permit requested_permit(sj_vm *vm, const sj_object *occupant, sj_value
 {
     if (sj_is_nil(ticket))
         return sj_permit_in(vm, occupant, SJ_PROCESS_LOCAL);
-    return sj_read_permit(sj_property_object(vm, ticket.as.object, SJ_TICKET_PERMIT));
+    return sj_read_permit(sj_permit_on_ticket(vm));
 }
 
 /* What the process has used of an allowance that `entering` sees only the rest of. */
@@ -118,10 +119,19 @@ SJ_NATIVE(offer)
     return sj_give_object(vm, arguments, sj_permit_new(vm, &permit, vm->context.owner));
 }
 
-/* Each capability that `entering` changed goes into the local permit. */
+/* Each capability that `entering` changed goes into the local permit. If the process has stopped waiting
+ * meanwhile, the place is told that it has left, so that its books balance. */
 SJ_NATIVE(let_in)
 {
-    sj_object *occupant = arguments[1].as.object;
+    sj_object *self = arguments[0].as.object;
+    bool is_trip = !sj_is_nil(arguments[2]);
+    sj_object *occupant = is_trip                                       ? sj_current_seeker(vm)
+                          : sj_class_of(vm, arguments[1], NULL) != NULL ? arguments[1].as.object
+                                                                        : NULL;
+    if (occupant == NULL) {
+        sj_send_process_event(vm, SJ_CLASS_EXIT_EVENT, self, self, arguments[5], sj_nil());
+        return SJ_RETURNED;
+    }
     sj_permit local = requested_permit(vm, occupant, arguments[2]);
     sj_permit offered = sj_read_permit(arguments[3].as.object);
     sj_permit granted = sj_read_permit(arguments[4].as.object);
@@ -131,59 +141,27 @@ SJ_NATIVE(let_in)
                                    &local.capabilities[i]))
             local.capabilities[i] = SJ_UNLIMITED;
     }
-    if (!sj_is_nil(arguments[2]))
-        sj_depart(vm, occupant);
-    sj_set_permit(vm, occupant, SJ_PROCESS_LOCAL, &local);
-    sj_enter_place(vm, occupant, arguments[0].as.object, arguments[5]);
+    if (is_trip) {
+        sj_complete_trip(vm, self, arguments[5], &local);
+    } else {
+        sj_set_permit(vm, occupant, SJ_PROCESS_LOCAL, &local);
+        sj_enter_place(vm, occupant, self, arguments[5]);
+    }
     return SJ_RETURNED;
-}
-
-void sj_depart(sj_vm *vm, sj_object *agent)
-{
-    sj_exit_place(vm, agent, NULL);
-}
-
-/* The copy is the current owner's, who may keep it after the process has gone. */
-SJ_NATIVE(name_of)
-{
-    return sj_give_object(
-        vm, arguments, sj_duplicate(vm, sj_name_of_process(vm, arguments[1].as.object), vm->context.owner));
-}
-
-SJ_NATIVE(class_name_of)
-{
-    return sj_give(
-        arguments,
-        (sj_value){{.symbol = sj_name_of_class(&vm->classes, arguments[1].as.object->class)}, SJ_CLASS_NAME});
-}
-
-void sj_report_mistake(sj_vm *vm, const sj_object *process, const char *operation, sj_value exception)
-{
-    if (!sj_is_subclass(&vm->classes, exception.as.object->class,
-                        sj_known(vm, SJ_CLASS_PROGRAMMING_EXCEPTION)))
-        return;
-    sj_buffer text = {0};
-    sj_buffer_format(&text, "%s #%" PRIu64 " failed in '%s': ", sj_class_identifier(process->class),
-                     process->id, operation);
-    sj_describe_exception(vm, &text, exception);
-    sj_buffer_add(&text, vm->trace.data, vm->trace.size);
-    sj_log_line(vm->txn, process->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
-    free(text.data);
 }
 
 /* A place can hide from a traveller, but from nobody else; whatever else it throws is a plain refusal. */
 SJ_NATIVE(refuse)
 {
     const sj_object *self = arguments[0].as.object;
-    bool hides =
-        !sj_is_nil(arguments[2]) && sj_is_subclass(&vm->classes, arguments[1].as.object->class,
-                                                   sj_predefined(&vm->classes, "DestinationUnknown"));
+    sj_class *unknown = sj_predefined(&vm->classes, "DestinationUnknown");
     sj_report_mistake(vm, self, "entering", arguments[1]);
-    if (hides)
-        sj_throw_named(vm, "DestinationUnknown", "no place fits the ticket");
-    else
-        sj_throw_named(vm, "OccupancyDenied", "the %s refused entry", sj_class_identifier(self->class));
-    return SJ_THROWN;
+    if (sj_is_nil(arguments[2]))
+        return sj_throw_named(vm, "OccupancyDenied", "the %s refused entry",
+                              sj_class_identifier(self->class));
+    if (!sj_is_subclass(&vm->classes, arguments[1].as.object->class, unknown))
+        sj_note_refusal(vm, sj_search_served(vm), SJ_REFUSAL_DENIED);
+    return SJ_RETURNED;
 }
 
 SJ_NATIVE(engine_place_initialize)
@@ -203,8 +181,6 @@ const sj_native_entry sj_place_natives[] = {
     {"Place._locate", locate},
     {"Place._offer", offer},
     {"Place._accept", let_in},
-    {"Place._nameOf", name_of},
-    {"Place._classNameOf", class_name_of},
     {"Place._refuse", refuse},
     {"Teleaddress._regionAuthority", region_authority},
     {"EnginePlace.initialize", engine_place_initialize},

@@ -2,6 +2,8 @@
 #include <inttypes.h>
 
 #include "classes/process.h"
+#include "vm/interp/catalog.h"
+#include "vm/interp/describe.h"
 #include "vm/interp/graph.h"
 #include "vm/interp/set.h"
 #include "vm/sched/meter.h"
@@ -156,9 +158,39 @@ SJ_NATIVE(set_regional_data)
     return SJ_RETURNED;
 }
 
+/* The copy is the current owner's, who may keep it after the process has gone. */
+SJ_NATIVE(name_of)
+{
+    return sj_give_object(
+        vm, arguments, sj_duplicate(vm, sj_name_of_process(vm, arguments[1].as.object), vm->context.owner));
+}
+
+SJ_NATIVE(class_name_of)
+{
+    return sj_give(
+        arguments,
+        (sj_value){{.symbol = sj_name_of_class(&vm->classes, arguments[1].as.object->class)}, SJ_CLASS_NAME});
+}
+
+void sj_report_mistake(sj_vm *vm, const sj_object *process, const char *operation, sj_value exception)
+{
+    if (!sj_is_subclass(&vm->classes, exception.as.object->class,
+                        sj_known(vm, SJ_CLASS_PROGRAMMING_EXCEPTION)))
+        return;
+    sj_buffer text = {0};
+    sj_buffer_format(&text, "%s #%" PRIu64 " failed in '%s': ", sj_class_identifier(process->class),
+                     process->id, operation);
+    sj_describe_exception(vm, &text, exception);
+    sj_buffer_add(&text, vm->trace.data, vm->trace.size);
+    sj_log_line(vm->txn, process->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
+    free(text.data);
+}
+
 const sj_native_entry sj_process_natives[] = {
     {"Named.name", name},
     {"Process._prepare", prepare},
+    {"Process._nameOf", name_of},
+    {"Process._classNameOf", class_name_of},
     {"Process.wait", process_wait},
     {"Process.who", who},
     {"Process.contacts", contacts},
@@ -179,7 +211,6 @@ const sj_slot_entry sj_process_slots[] = {
     SJ_TELENAME_SLOTS(SJ_SLOT_ENTRY)
     SJ_PERMIT_SLOTS(SJ_SLOT_ENTRY)
     SJ_TELEADDRESS_SLOTS(SJ_SLOT_ENTRY)
-    SJ_TICKET_SLOTS(SJ_SLOT_ENTRY)
     {"PartEvent.record", SJ_EVENT_RECORD},
     {"Exception.message", SJ_EXCEPTION_MESSAGE},
     {0},

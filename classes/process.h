@@ -12,17 +12,8 @@
     X(TELEADDRESS_LOCATION, "Teleaddress.location")   \
     X(TELEADDRESS_ADVICE, "Teleaddress.routingAdvice")
 
-#define SJ_TICKET_SLOTS(X)                         \
-    X(TICKET_NAME, "Ticket.destinationName")       \
-    X(TICKET_ADDRESS, "Ticket.destinationAddress") \
-    X(TICKET_CLASS, "Ticket.destinationClass")     \
-    X(TICKET_PERMIT, "Ticket.destinationPermit")
-
 enum {
     SJ_TELEADDRESS_SLOTS(SJ_SLOT_NUMBER)
-};
-enum {
-    SJ_TICKET_SLOTS(SJ_SLOT_NUMBER)
 };
 
 /* The object in one of an object's properties, or NULL if that is nil, void or frozen. */
@@ -41,7 +32,14 @@ sj_permit sj_inherited_permit(sj_vm *vm);
 sj_object *sj_address_of_place(sj_vm *vm, sj_object *place);
 /* Logs an exception that ended `entering` or `meeting`, with the vm's trace, unless it was a refusal. */
 void sj_report_mistake(sj_vm *vm, const sj_object *process, const char *operation, sj_value exception);
-/* Takes a travelling agent out of its place, and cuts it off from all that it does not own. */
-void sj_depart(sj_vm *vm, sj_object *agent);
+/* The place with an address of its own that has this location, or NULL. */
+sj_object *sj_place_at(sj_vm *vm, sj_value location);
+/* Whether the place has this location, be it its own or that of a place around it. */
+bool sj_has_location(sj_vm *vm, sj_object *place, sj_value location);
+
+/* For a place's activation that a traveller waits for. The permit that the ticket asks for, or NULL. */
+const sj_object *sj_permit_on_ticket(sj_vm *vm);
+/* Moves the traveller into the place, with this local permit. */
+void sj_complete_trip(sj_vm *vm, sj_object *place, sj_value record, const sj_permit *local);
 
 #endif

@@ -87,7 +87,7 @@ static sj_value copy_constant(sj_vm *vm, sj_object *constant, sj_object *owner)
     return sj_reference(vm->heap, copy);
 }
 
-static sj_object *copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owner)
+sj_object *sj_copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owner)
 {
     sj_object *copy = sj_object_new(vm->heap, object->class, owner, 0);
     copy->flags = object->flags & SJ_DURABLE_FLAGS;
@@ -101,6 +101,16 @@ static sj_object *copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *
         memcpy(copy->items, object->items, (size_t)object->count * object->width);
     copy->count = object->count;
     return copy;
+}
+
+void sj_finish_copies(sj_vm *vm, sj_object *const *copies, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (sj_has_trait(copies[i], SJ_TRAIT_SET))
+            sj_set_rehash(vm, copies[i]);
+        if (sj_has_trait(copies[i], SJ_TRAIT_RESOURCE))
+            memset(copies[i]->slots, 0, sj_first_compared_slot(copies[i]) * sizeof(sj_value));
+    }
 }
 
 typedef struct copying {
@@ -138,7 +148,7 @@ sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner)
     const sj_objects *originals = &copying.closure.objects;
     copying.copies = sj_allocate(originals->count * sizeof(sj_object *));
     for (size_t i = 0; i < originals->count; i++)
-        copying.copies[i] = copy_shallowly(vm, originals->items[i], owner);
+        copying.copies[i] = sj_copy_shallowly(vm, originals->items[i], owner);
     for (size_t i = 0; i < originals->count; i++) {
         sj_object *copy = copying.copies[i];
         for (uint32_t j = 0; j < sj_slot_count(copy); j++)
@@ -146,12 +156,7 @@ sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner)
         for (size_t j = 0; j < sj_item_value_count(copy); j++)
             sj_items(copy)[j] = translate(&copying, sj_items(copy)[j], originals->items[i]->owner);
     }
-    for (size_t i = 0; i < originals->count; i++) {
-        if (sj_has_trait(copying.copies[i], SJ_TRAIT_SET))
-            sj_set_rehash(vm, copying.copies[i]);
-        if (sj_has_trait(copying.copies[i], SJ_TRAIT_RESOURCE))
-            memset(copying.copies[i]->slots, 0, sj_first_compared_slot(copying.copies[i]) * sizeof(sj_value));
-    }
+    sj_finish_copies(vm, copying.copies, originals->count);
     sj_object *duplicate = copying.copies[0];
     free(copying.copies);
     sj_closure_free(&copying.closure);

@@ -31,6 +31,10 @@ static inline bool sj_is_in_closure(const sj_closure *closure, const sj_object *
 sj_value sj_copy(sj_vm *vm, sj_value value, sj_object *owner);
 /* As sj_copy, for an object that is no constant, even if it is uncopied. */
 sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner);
+/* The first and last steps of a copy: one object or node with the same values; and, once the values have been
+ * replaced, new hashes for the sets and no users for the resources. */
+sj_object *sj_copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owner);
+void sj_finish_copies(sj_vm *vm, sj_object *const *copies, size_t count);
 /* Passes a resolved reference by owner. Throws ObjectUnowned unless one of the two owns all of it. */
 sj_outcome sj_transfer(sj_vm *vm, sj_value reference, sj_object *giver, sj_object *taker);
 /* Gives the taker as much of the object's closure as the object's owner has. */

@@ -17,11 +17,9 @@ static bool has_parted(sj_vm *vm, const sj_object *process, const sj_object *oth
     return entry != NULL && stamp < (uint64_t)entry->as.integer;
 }
 
-static bool has_separated(sj_vm *vm, const sj_object *process, uint64_t stamp)
+static bool is_before(const sj_object *process, uint32_t slot, uint64_t stamp)
 {
-    if (stamp < (uint64_t)sj_count_of(process->slots[SJ_PROCESS_TRAVELLED]))
-        return !is_void(vm, SJ_VOID_TRAVELLED);
-    return stamp < (uint64_t)sj_count_of(process->slots[SJ_PROCESS_SECLUDED]) && !is_void(vm, SJ_VOID_PARTED);
+    return stamp < (uint64_t)sj_count_of(process->slots[slot]);
 }
 
 /* A dead owner is looked for first, since its objects may or may not have lost their records by now. */
@@ -39,10 +37,13 @@ sj_object *sj_resolve_slowly(sj_vm *vm, sj_value reference, sj_object *holder)
     if (owner == holder || owner == NULL || holder == NULL || stamp == vm->heap->clock ||
         sj_is_destroyed(sj_load(vm->heap, holder)))
         return object;
-    if (has_separated(vm, holder, stamp) || has_separated(vm, owner, stamp))
-        return NULL;
+    if (is_before(holder, SJ_PROCESS_TRAVELLED, stamp) || is_before(owner, SJ_PROCESS_TRAVELLED, stamp))
+        return is_void(vm, SJ_VOID_TRAVELLED);
     if (has_parted(vm, holder, owner, stamp) || has_parted(vm, owner, holder, stamp))
         return is_void(vm, SJ_VOID_PARTED);
+    if (is_before(holder, SJ_PROCESS_SECLUDED, stamp) ||
+        (object != owner && is_before(owner, SJ_PROCESS_SECLUDED, stamp)))
+        return is_void(vm, SJ_VOID_ISOLATED);
     return object;
 }
 

@@ -53,6 +53,20 @@ sj_stack *sj_stack_new(sj_vm *vm)
     return stack;
 }
 
+sj_stack *sj_stack_copy(sj_vm *vm, const sj_stack *stack)
+{
+    sj_stack *copy = sj_stack_new(vm);
+    resize_frames(vm, copy, frame_capacity(stack));
+    resize_registers(vm, copy, register_capacity(stack));
+    for (const sj_frame *frame = stack->frames + 1; frame <= stack->top; frame++)
+        *++copy->top = (sj_frame){
+            .pc = frame->pc, .base = copy->registers + (frame->base - stack->registers), .code = frame->code};
+    for (size_t i = 0; i < stack->blocks.count; i++)
+        SJ_PUSH(copy->blocks,
+                (sj_block){.kind = stack->blocks.items[i].kind, .frame = stack->blocks.items[i].frame});
+    return copy;
+}
+
 void sj_stack_free(sj_vm *vm, sj_stack *stack)
 {
     sj_pool *pool = &vm->heap->pool;

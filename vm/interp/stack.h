@@ -81,6 +81,8 @@ static inline sj_position sj_frame_position(const sj_frame *frame)
 }
 
 sj_stack *sj_stack_new(sj_vm *vm);
+/* The same frames and blocks, with nil in every register. */
+sj_stack *sj_stack_copy(sj_vm *vm, const sj_stack *stack);
 void sj_stack_free(sj_vm *vm, sj_stack *stack);
 /* Makes room for one more frame, and for `count` registers from `from`, which it returns in its new place. */
 sj_value *sj_stack_reserve(sj_vm *vm, sj_stack *stack, sj_value *from, size_t count);

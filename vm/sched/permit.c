@@ -168,6 +168,8 @@ int sj_priority_of(sj_vm *vm, sj_object *subject)
 {
     const sj_object *process = sj_load(vm->heap, subject->owner);
     int64_t priority = sj_count_of(process->slots[SJ_PROCESS_PRIORITY]);
+    if (subject->kind == SJ_KIND_STACK && !sj_is_nil(subject->slots[SJ_ACTIVATION_PRIORITY]))
+        priority = subject->slots[SJ_ACTIVATION_PRIORITY].as.integer;
     if (!sj_has_basic_permits(process))
         priority = SJ_MIN(priority, sj_permanent_permit(vm, process).capabilities[SJ_PERMIT_PRIORITY]);
     if (subject->kind == SJ_KIND_STACK && subject->items != NULL)

@@ -1,9 +1,9 @@
-/* Makes processes, moves them in and out of places, and names them. */
+/* Makes, lists and names processes. */
 #include "vm/sched/process.h"
 
 #include "txn/record.h"
 #include "vm/interp/graph.h"
-#include "vm/sched/event.h"
+#include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
 
 enum {
@@ -22,7 +22,7 @@ static void create_world(sj_vm *vm)
     root->slots[SJ_ROOT_SEED] = sj_integer(random.seed);
     root->slots[SJ_ROOT_AUTHORITY] = sj_octets_value(vm, random.authority, sizeof random.authority);
     for (uint32_t slot = SJ_ROOT_READY; slot <= SJ_ROOT_PROGRAMS; slot++)
-        sj_root_part(vm, slot);
+        sj_need_part(vm, root, slot, slot == SJ_ROOT_PLACES ? 3 : 1);
     sj_object *place = sj_process_new(vm, sj_known(vm, SJ_CLASS_ENGINE_PLACE), NULL, NULL);
     place->flags |= SJ_INITIALIZED;
     place->bar = 0;
@@ -51,34 +51,15 @@ sj_object *sj_process_new(sj_vm *vm, sj_class *class, sj_object *place, sj_objec
     return process;
 }
 
-void sj_enter_place(sj_vm *vm, sj_object *process, sj_object *place, sj_value record)
-{
-    sj_value entry[] = {sj_id_link(process), record};
-    sj_set_slot(vm->heap, process, SJ_PROCESS_PLACE, sj_link(place));
-    sj_map_insert(vm->heap, sj_need_part(vm, place, SJ_PROCESS_CONTACTS, 2), entry);
-}
-
-void sj_exit_place(sj_vm *vm, sj_object *process, const sj_value *exception)
-{
-    sj_cursor cursor;
-    sj_object *place = sj_part(vm, process, SJ_PROCESS_PLACE);
-    const sj_value *entry =
-        place != NULL ? sj_find_in_part(vm, place, SJ_PROCESS_CONTACTS, process->id, &cursor) : NULL;
-    if (entry == NULL)
-        return;
-    sj_value record = entry[1];
-    sj_tree_remove(vm->heap, &cursor);
-    sj_send_process_event(vm, exception != NULL ? SJ_CLASS_DEATH_EVENT : SJ_CLASS_EXIT_EVENT, place, place,
-                          record, exception != NULL ? *exception : sj_nil());
-}
-
 void sj_register_process(sj_vm *vm, sj_object *process)
 {
     sj_value entry = sj_id_link(process);
     sj_object *program = sj_part(vm, process, SJ_PROCESS_PROGRAM);
     sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), &entry);
     if (sj_has_trait(process, SJ_TRAIT_PLACE))
-        sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PLACES), &entry);
+        sj_add_to_roster(vm, vm->heap->root, SJ_ROOT_PLACES, process);
+    else
+        sj_present_agent(vm, process);
     if (program != NULL)
         sj_add_to_slot(vm->heap, program, SJ_PROGRAM_PROCESSES, 1);
 }
@@ -103,30 +84,6 @@ sj_object *sj_find_process(sj_vm *vm, uint64_t id)
     const sj_value *entry =
         id <= SJ_KEY_MAX ? sj_find_in_part(vm, vm->heap->root, SJ_ROOT_PROCESSES, id, &cursor) : NULL;
     return entry != NULL ? sj_follow(vm->heap, *entry) : NULL;
-}
-
-void sj_seclude_process(sj_vm *vm, sj_object *process)
-{
-    sj_set_slot(vm->heap, process, SJ_PROCESS_SECLUDED, sj_integer((int64_t)++vm->heap->clock));
-    sj_drop_part(vm, process, SJ_PROCESS_PARTINGS);
-}
-
-void sj_note_voiding(sj_vm *vm, sj_object *owner)
-{
-    if (owner != NULL && !sj_is_destroyed(sj_load(vm->heap, owner)))
-        sj_set_slot(vm->heap, owner, SJ_PROCESS_VOIDED, sj_integer((int64_t)vm->heap->clock));
-}
-
-void sj_forget_acquaintances(sj_vm *vm, sj_object *agent)
-{
-    sj_cursor cursor;
-    for (const sj_value *entry = sj_seek_part(vm, agent, SJ_PROCESS_CONTACTS, 0, &cursor); entry != NULL;
-         entry = sj_map_next(vm->heap, &cursor)) {
-        const sj_object *other = sj_follow(vm->heap, entry[0]);
-        if (other != NULL)
-            sj_remove_from_part(vm, other, SJ_PROCESS_CONTACTS, sj_id_link(agent));
-    }
-    sj_drop_part(vm, agent, SJ_PROCESS_CONTACTS);
 }
 
 /* An identity is the start of the authority, then the id. */

@@ -2,7 +2,7 @@
 #ifndef SJ_VM_SCHED_PROCESS_H
 #define SJ_VM_SCHED_PROCESS_H
 
-#include "vm/sched/parts.h"
+#include "vm/sched/contact.h"
 
 enum {
     SJ_IDENTITY_SIZE = 16
@@ -24,11 +24,7 @@ static inline bool sj_is_top_level(const sj_object *process)
 /* A process that owns itself, and is yet to be constructed, to enter its place and to start.
  * A rollback destroys it. */
 sj_object *sj_process_new(sj_vm *vm, sj_class *class, sj_object *place, sj_object *program);
-/* Makes the process an occupant of the place. The record is held by the place. */
-void sj_enter_place(sj_vm *vm, sj_object *process, sj_object *place, sj_value record);
-/* The place is sent an ExitEvent; or a DeathEvent, with the exception, if that is given. */
-void sj_exit_place(sj_vm *vm, sj_object *process, const sj_value *exception);
-/* Lists a process among the engine's. */
+/* Lists a constructed process among the engine's, where tickets and petitions can find it. */
 void sj_register_process(sj_vm *vm, sj_object *process);
 /* Registers a constructed process, and makes its `live` ready. */
 void sj_start_process(sj_vm *vm, sj_object *process);
@@ -41,6 +37,9 @@ void sj_abandon_process(sj_vm *vm, sj_object *process);
 void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception);
 /* Between turns: terminates a process whose permit has run out, after letting others' handlers run. */
 void sj_doom(sj_vm *vm, sj_object *process, const char *reason);
+/* Between turns: ends an activation other than `live`, whose operation has returned, or has failed as the
+ * details say. */
+void sj_finish_side_activation(sj_vm *vm, sj_object *activation, sj_bytes details);
 /* Reports the failure of its `live`, and restarts, suspends or terminates it. */
 void sj_handle_failure(sj_vm *vm, sj_object *process, sj_value exception, sj_bytes details);
 void sj_suspend_process(sj_vm *vm, sj_object *process, sj_bytes reason);
@@ -49,13 +48,6 @@ void sj_resume_process(sj_vm *vm, sj_object *process);
 /* A process has one timer, for the end of its age or its next delayed signal. */
 void sj_set_alarm(sj_vm *vm, sj_object *process);
 void sj_ring_alarm(sj_vm *vm, sj_object *process, int64_t now);
-
-/* Voids the references between the process's objects and all others. */
-void sj_seclude_process(sj_vm *vm, sj_object *process);
-/* Says that references among the owner's own objects may just have gone void. */
-void sj_note_voiding(sj_vm *vm, sj_object *owner);
-/* Ends all the agent's meetings, with no signals. */
-void sj_forget_acquaintances(sj_vm *vm, sj_object *agent);
 
 /* A new Telename with this engine's authority, and an identity made from the id. */
 sj_object *sj_telename_new(sj_vm *vm, uint64_t id, sj_object *owner);

@@ -3,6 +3,7 @@
 #include "vm/sched/reclaim.h"
 
 #include "txn/record.h"
+#include "vm/sched/contact.h"
 
 enum {
     FEWEST_ALLOCATIONS = 4096,
@@ -129,6 +130,7 @@ uint64_t sj_reclaim(sj_vm *vm, sj_object *process)
     marking marking = {.vm = vm, .process = process};
     sj_object *outer_owner = vm->context.owner;
     vm->context.owner = process;
+    marking.count = sj_prune_partings(vm, process);
     mark_all(&marking);
     uint64_t destroyed = sweep(&marking);
     vm->context.owner = outer_owner;

@@ -40,10 +40,11 @@ static const sj_value *first_eligible(sj_vm *vm, const sj_object *resource)
     return entry;
 }
 
-static void give(sj_vm *vm, sj_object *resource, sj_object *activation, bool is_shared)
+void sj_give_resource(sj_vm *vm, sj_object *resource, sj_object *activation, bool is_shared)
 {
     sj_value entry[] = {sj_id_link(activation), sj_boolean(is_shared)};
-    sj_map_insert(vm->heap, sj_need_part(vm, resource, SJ_RESOURCE_HOLDERS, 2), entry);
+    if (resource != NULL)
+        sj_map_insert(vm->heap, sj_need_part(vm, resource, SJ_RESOURCE_HOLDERS, 2), entry);
     sj_sequence_append(vm->heap, sj_need_part(vm, activation, SJ_ACTIVATION_RESOURCES, 0), sj_link(resource));
 }
 
@@ -57,7 +58,7 @@ void sj_grant_resource(sj_vm *vm, sj_object *resource)
         sj_object *activation = sj_load(vm->heap, entry[0].as.object);
         if (!has_room(vm, resource, is_shared))
             return;
-        give(vm, resource, activation, is_shared);
+        sj_give_resource(vm, resource, activation, is_shared);
         sj_wake(vm, activation, sj_boolean(true));
     }
 }
@@ -72,14 +73,15 @@ sj_outcome sj_acquire_resource(sj_vm *vm, sj_object *resource, bool is_shared, s
         (use != SJ_NOT_USED || has_room(vm, resource, false) || first_eligible(vm, resource) == NULL);
     *result = sj_boolean(is_granted);
     if (is_granted)
-        give(vm, resource, vm->activation, is_shared);
+        sj_give_resource(vm, resource, vm->activation, is_shared);
     else if (use == SJ_NOT_USED)
         return sj_suspend(vm, &(sj_wait){SJ_STATE_USING,
                                          deadline,
                                          *result,
                                          resource,
                                          SJ_RESOURCE_QUEUE,
-                                         {sj_boolean(is_shared), conditions}});
+                                         {sj_boolean(is_shared), conditions},
+                                         NULL});
     else if (deadline == SJ_NEVER)
         return sj_throw(vm, SJ_CLASS_BLOCKING_DENIED,
                         "this activation already uses the resource, so it would wait for itself for ever");

@@ -15,6 +15,8 @@ sj_use sj_use_by(sj_vm *vm, const sj_object *resource, const sj_object *activati
  * `conditions` is nil, or a link to a bare sequence of identifiers that the resource's owner owns. */
 sj_outcome sj_acquire_resource(sj_vm *vm, sj_object *resource, bool is_shared, sj_value conditions,
                                int64_t deadline, sj_value *result);
+/* Records a use with no questions asked. With no resource, it only stands for a `use` block. */
+void sj_give_resource(sj_vm *vm, sj_object *resource, sj_object *activation, bool is_shared);
 /* Serves the waiters who can now go on. */
 void sj_grant_resource(sj_vm *vm, sj_object *resource);
 /* Releases all but the activation's outermost `kept` uses. */

@@ -7,7 +7,8 @@
 #include "vm/sched/resource.h"
 
 enum {
-    MOST_TIMERS_AT_ONCE = 1024
+    MOST_TIMERS_AT_ONCE = 1024,
+    CALLEE_GRACE = SJ_SECOND / 1000
 };
 
 static void set_state(sj_vm *vm, sj_object *activation, sj_state state)
@@ -21,6 +22,18 @@ sj_object *sj_activation_new(sj_vm *vm, sj_object *process, sj_symbol *operation
     activation->slots[SJ_ACTIVATION_OPERATION] = sj_identifier(operation);
     activation->slots[SJ_ACTIVATION_STATE] = sj_integer(SJ_STATE_IDLE);
     return activation;
+}
+
+sj_object *sj_next_activation(sj_vm *vm, const sj_object *process, uint64_t *id)
+{
+    sj_cursor cursor;
+    if ((*id)++ == 0 && sj_part(vm, process, SJ_PROCESS_LIVE) != NULL)
+        return sj_part(vm, process, SJ_PROCESS_LIVE);
+    const sj_value *entry = sj_seek_part(vm, process, SJ_PROCESS_ACTIVATIONS, *id, &cursor);
+    if (entry == NULL)
+        return NULL;
+    *id = sj_stamp_of(*entry);
+    return sj_load(vm->heap, entry->as.object);
 }
 
 void sj_make_ready(sj_vm *vm, sj_object *activation)
@@ -41,6 +54,16 @@ void sj_set_deadline(sj_vm *vm, sj_object *activation, int64_t deadline)
     sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS), &entry);
 }
 
+static void clear_deadline(sj_vm *vm, sj_object *activation)
+{
+    sj_value deadline = activation->slots[SJ_ACTIVATION_DEADLINE];
+    if (sj_is_nil(deadline))
+        return;
+    sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS),
+                  sj_keyed_link((uint64_t)deadline.as.integer, activation));
+    sj_set_slot(vm->heap, activation, SJ_ACTIVATION_DEADLINE, sj_nil());
+}
+
 int64_t sj_deadline_after(sj_vm *vm, sj_value seconds)
 {
     double microseconds = sj_number_as_real(seconds) * SJ_SECOND;
@@ -51,7 +74,9 @@ int64_t sj_deadline_after(sj_vm *vm, sj_value seconds)
 
 static void join_queue(sj_vm *vm, sj_object *activation, const sj_wait *wait)
 {
-    uint64_t key = wait->state == SJ_STATE_SYNCING ? vm->txn->journal.turn : vm->heap->next_id++;
+    uint64_t key = wait->key != NULL                 ? *wait->key
+                   : wait->state == SJ_STATE_SYNCING ? vm->txn->journal.turn
+                                                     : vm->heap->next_id++;
     sj_object *queue = sj_need_part(vm, wait->subject, wait->slot, wait->state == SJ_STATE_SYNCING ? 1 : 3);
     sj_value entry[] = {sj_keyed_link(key, activation), wait->details[0], wait->details[1]};
     sj_map_insert(vm->heap, queue, entry);
@@ -84,6 +109,28 @@ sj_outcome sj_yield(sj_vm *vm)
     return SJ_BLOCKED;
 }
 
+sj_outcome sj_call_on(sj_vm *vm, sj_object *process, sj_symbol *operation, sj_wait wait)
+{
+    sj_object *callee = sj_activation_new(vm, process, operation);
+    sj_value entry = sj_id_link(callee);
+    callee->slots[SJ_ACTIVATION_CALLER] = sj_link(vm->activation);
+    callee->slots[SJ_ACTIVATION_PRIORITY] =
+        sj_integer(sj_count_of(vm->context.sponsor->slots[SJ_PROCESS_PRIORITY]));
+    sj_map_insert(vm->heap, sj_need_part(vm, process, SJ_PROCESS_ACTIVATIONS, 1), &entry);
+    sj_make_ready(vm, callee);
+    sj_set_slot(vm->heap, vm->activation, SJ_ACTIVATION_SUBJECT, sj_link(callee));
+    return sj_suspend(vm, &wait);
+}
+
+sj_object *sj_caller_of(sj_vm *vm, const sj_object *activation)
+{
+    sj_object *caller = sj_part(vm, activation, SJ_ACTIVATION_CALLER);
+    return caller != NULL && !sj_is_gone(vm->heap, caller) &&
+                   sj_linked(caller->slots[SJ_ACTIVATION_SUBJECT]) == activation
+               ? caller
+               : NULL;
+}
+
 /* Returns the resource that it was waiting for, if any, whose other waiters may now be able to go on. */
 static sj_object *stop_waiting(sj_vm *vm, sj_object *activation)
 {
@@ -91,15 +138,12 @@ static sj_object *stop_waiting(sj_vm *vm, sj_object *activation)
     sj_object *resource =
         sj_state_of(activation) == SJ_STATE_USING ? sj_part(vm, activation, SJ_ACTIVATION_SUBJECT) : NULL;
     sj_object *queue = sj_part(vm, activation, SJ_ACTIVATION_QUEUE);
-    if (!sj_is_nil(slots[SJ_ACTIVATION_DEADLINE]))
-        sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_TIMERS),
-                      sj_keyed_link((uint64_t)slots[SJ_ACTIVATION_DEADLINE].as.integer, activation));
+    clear_deadline(vm, activation);
     if (queue != NULL && !sj_is_gone(vm->heap, queue))
         sj_map_remove(vm->heap, queue,
                       sj_keyed_link((uint64_t)slots[SJ_ACTIVATION_QUEUE_KEY].as.integer, activation));
     sj_touch(vm->heap, activation);
-    slots[SJ_ACTIVATION_DEADLINE] = slots[SJ_ACTIVATION_QUEUE] = slots[SJ_ACTIVATION_QUEUE_KEY] =
-        slots[SJ_ACTIVATION_SUBJECT] = sj_nil();
+    slots[SJ_ACTIVATION_QUEUE] = slots[SJ_ACTIVATION_QUEUE_KEY] = slots[SJ_ACTIVATION_SUBJECT] = sj_nil();
     return resource;
 }
 
@@ -145,7 +189,7 @@ void sj_join_hosts(sj_vm *vm, sj_object *activation)
         if (frame->flags & SJ_FRAME_CROSSING)
             join_host(vm, activation, frame->home);
     }
-    if (subject != NULL)
+    if (subject != NULL && subject->kind != SJ_KIND_STACK)
         join_host(vm, activation, subject->owner);
 }
 
@@ -160,12 +204,22 @@ void sj_leave_hosts(sj_vm *vm, sj_object *activation)
     }
 }
 
+bool sj_is_guest(sj_vm *vm, const sj_object *activation)
+{
+    const sj_object *hosts = sj_part(vm, activation, SJ_ACTIVATION_HOSTS);
+    return hosts != NULL && hosts->count > 0;
+}
+
 /* If it is ready, its entry stays behind, and is dropped when its turn comes. */
 void sj_end_activation(sj_vm *vm, sj_object *activation)
 {
+    sj_object *caller = sj_caller_of(vm, activation);
     sj_object *resource = stop_waiting(vm, activation);
     if (resource != NULL)
         sj_grant_resource(vm, resource);
+    if (caller != NULL)
+        sj_wake(vm, caller, sj_nil());
+    sj_remove_from_part(vm, activation->owner, SJ_PROCESS_ACTIVATIONS, sj_id_link(activation));
     sj_release_resources(vm, activation, 0);
     sj_leave_hosts(vm, activation);
     sj_drop_part(vm, activation, SJ_ACTIVATION_HOSTS);
@@ -185,6 +239,20 @@ int64_t sj_next_deadline(sj_vm *vm)
     return first != NULL ? (int64_t)sj_stamp_of(*first) : SJ_NEVER;
 }
 
+/* A callee has its first turn however little time it was given, so that the outcome is no race. */
+static void time_out(sj_vm *vm, sj_object *activation, int64_t now)
+{
+    const sj_object *callee = sj_part(vm, activation, SJ_ACTIVATION_SUBJECT);
+    if (callee != NULL && callee->kind == SJ_KIND_STACK && callee->items == NULL &&
+        sj_state_of(callee) == SJ_STATE_READY && sj_is_nil(activation->slots[SJ_ACTIVATION_THROWN])) {
+        clear_deadline(vm, activation);
+        sj_set_deadline(vm, activation, now + CALLEE_GRACE);
+    } else {
+        go_on_with(vm, activation, activation->slots[SJ_ACTIVATION_THROWN],
+                   activation->slots[SJ_ACTIVATION_VALUE], false);
+    }
+}
+
 void sj_fire_timers(sj_vm *vm, int64_t now)
 {
     msgpack_packer packer = sj_journal_add(&vm->txn->journal, SJ_INPUT_TIMERS);
@@ -195,7 +263,7 @@ void sj_fire_timers(sj_vm *vm, int64_t now)
         if (due == NULL)
             sj_tree_remove(vm->heap, &cursor);
         else if (due->kind == SJ_KIND_STACK)
-            go_on_with(vm, due, due->slots[SJ_ACTIVATION_THROWN], due->slots[SJ_ACTIVATION_VALUE], false);
+            time_out(vm, due, now);
         else
             sj_ring_alarm(vm, due, now);
     }

@@ -16,6 +16,7 @@
     X(LISTENING, "getEvent")                                                           \
     X(USING, "use")                                                                    \
     X(MEETING, "meet")                                                                 \
+    X(TRAVELLING, "go")                                                                \
     X(IDLE, "idle")
 
 typedef enum sj_state {
@@ -34,7 +35,8 @@ typedef struct sj_wait {
     sj_value fallback;  /* What it goes on with at the deadline. */
     sj_object *subject; /* If set, it joins the queue in this property of that object, */
     uint32_t slot;
-    sj_value details[2]; /* with these in its entry. */
+    sj_value details[2]; /* with these in its entry, */
+    const uint64_t *key; /* under this key if one is given, and otherwise last. */
 } sj_wait;
 
 static inline sj_state sj_state_of(const sj_object *activation)
@@ -49,12 +51,19 @@ static inline sj_object *sj_root_part(sj_vm *vm, uint32_t slot)
 
 /* An activation that will request the operation of its process, with one argument, once it is woken. */
 sj_object *sj_activation_new(sj_vm *vm, sj_object *process, sj_symbol *operation);
+/* Lists a process's activations, `live` first. Begin with *id at 0. */
+sj_object *sj_next_activation(sj_vm *vm, const sj_object *process, uint64_t *id);
 /* Frees its resources, ends its waiting, and destroys it. */
 void sj_end_activation(sj_vm *vm, sj_object *activation);
 
 /* For natives, which must have asked sj_may_block. Both return SJ_BLOCKED. */
 sj_outcome sj_suspend(sj_vm *vm, const sj_wait *wait);
 sj_outcome sj_yield(sj_vm *vm);
+/* For natives too: has a new activation of the process request the operation, and suspends the running one
+ * until that wakes it, or ends, which wakes it with nil. The wait has no subject. */
+sj_outcome sj_call_on(sj_vm *vm, sj_object *process, sj_symbol *operation, sj_wait wait);
+/* The activation that still waits for this one, or NULL. */
+sj_object *sj_caller_of(sj_vm *vm, const sj_object *activation);
 void sj_set_deadline(sj_vm *vm, sj_object *activation, int64_t deadline);
 /* The time that is a non-negative number of seconds from now. */
 int64_t sj_deadline_after(sj_vm *vm, sj_value seconds);
@@ -67,6 +76,7 @@ void sj_make_ready(sj_vm *vm, sj_object *activation);
 /* Has the owners of the objects in whose methods a resting activation is take note of it, or forget it. */
 void sj_join_hosts(sj_vm *vm, sj_object *activation);
 void sj_leave_hosts(sj_vm *vm, sj_object *activation);
+bool sj_is_guest(sj_vm *vm, const sj_object *activation);
 
 /* Between turns */
 

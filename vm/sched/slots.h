@@ -11,7 +11,7 @@
     X(ROOT_TIMERS, "_Root.timers")       /* Activations and processes, by deadline. */      \
     X(ROOT_SYNCING, "_Root.syncing")     /* Activations in Engine.sync, by turn. */         \
     X(ROOT_PROCESSES, "_Root.processes") /* By id. */                                       \
-    X(ROOT_PLACES, "_Root.places")       /* By id. */                                       \
+    X(ROOT_PLACES, "_Root.places")       /* A roster. */                                    \
     X(ROOT_LOCATIONS, "_Root.locations") /* Places with addresses of their own, by hash. */ \
     X(ROOT_PROGRAMS, "_Root.programs")   /* By id. */                                       \
     X(ROOT_SEED, "_Root.seed")           /* Of hashes. */                                   \
@@ -27,23 +27,27 @@
     X(PROGRAM_FAILURE, "_Program.failure")     /* What ended its top level, as text. */
 
 /* A thread of a process. The object's items are its call stack, once it has one. */
-#define SJ_ACTIVATION_SLOTS(X)                                                                   \
-    X(ACTIVATION_OPERATION, "_Activation.operation")                                             \
-    X(ACTIVATION_STATE, "_Activation.state")                                                     \
-    X(ACTIVATION_VALUE, "_Activation.value") /* Its argument, or what it goes on with. */        \
-    X(ACTIVATION_THROWN,                                                                         \
-      "_Activation.thrown") /* A class of exception to go on with; the value is the message. */  \
-    X(ACTIVATION_DEADLINE, "_Activation.deadline")                                               \
-    X(ACTIVATION_QUEUE, "_Activation.queue") /* The map in which it waits, and its key there. */ \
-    X(ACTIVATION_QUEUE_KEY, "_Activation.queueKey")                                              \
-    X(ACTIVATION_SUBJECT, "_Activation.subject")     /* Whose queue that is. */                  \
-    X(ACTIVATION_RESOURCES, "_Activation.resources") /* Those that it uses, innermost last. */   \
-    X(ACTIVATION_HOSTS, "_Activation.hosts")         /* The processes that have it as a guest. */
+#define SJ_ACTIVATION_SLOTS(X)                                                                         \
+    X(ACTIVATION_OPERATION, "_Activation.operation")                                                   \
+    X(ACTIVATION_STATE, "_Activation.state")                                                           \
+    X(ACTIVATION_VALUE, "_Activation.value") /* Its argument, or what it goes on with. */              \
+    X(ACTIVATION_THROWN,                                                                               \
+      "_Activation.thrown") /* A class of exception to go on with; the value is the message. */        \
+    X(ACTIVATION_DEADLINE, "_Activation.deadline")                                                     \
+    X(ACTIVATION_QUEUE, "_Activation.queue") /* The map in which it waits, and its key there. */       \
+    X(ACTIVATION_QUEUE_KEY, "_Activation.queueKey")                                                    \
+    X(ACTIVATION_SUBJECT, "_Activation.subject")     /* Whose queue that is, or its callee. */         \
+    X(ACTIVATION_RESOURCES, "_Activation.resources") /* Those that it uses, innermost last. */         \
+    X(ACTIVATION_HOSTS, "_Activation.hosts")         /* The processes that have it as a guest. */      \
+    X(ACTIVATION_CALLER, "_Activation.caller")       /* The activation on whose behalf it was made, */ \
+    X(ACTIVATION_PRIORITY, "_Activation.priority")   /* and the priority that that one desires. */     \
+    X(ACTIVATION_SEARCH, "_Activation.search")       /* Of its go, send or meet. */
 
 #define SJ_PROCESS_SLOTS(X)                                                                                  \
     X(PROCESS_PLACE, "Process._occupied")                                                                    \
     X(PROCESS_PROGRAM, "Process._program")                                                                   \
-    X(PROCESS_LIVE, "Process._live") /* Its activation. */                                                   \
+    X(PROCESS_LIVE, "Process._live")               /* Its activation. */                                     \
+    X(PROCESS_ACTIVATIONS, "Process._activations") /* Any others, by id. */                                  \
     X(PROCESS_BORN, "Process._born")                                                                         \
     X(PROCESS_CHARGES, "Process._charges")                                                                   \
     X(PROCESS_ALLOCATIONS, "Process._allocations") /* Since its last collection. */                          \
@@ -65,6 +69,7 @@
     X(PROCESS_VOIDED, "Process._voided")       /* of the last voiding among its own objects, */              \
     X(PROCESS_PARTINGS, "Process._partings")   /* and of its partings, by the other's id. */                 \
     X(PROCESS_CONTACTS, "Process._contacts")   /* Occupants or acquaintances, with records, by id. */        \
+    X(PROCESS_AGENTS, "Process._agents")       /* A roster of its occupants that are agents. */              \
     X(PROCESS_PETITIONERS, "Process._petitioners") /* Activations that wait for an agent to enter. */        \
     X(PROCESS_SELECTORS, "Process._selectors")                                                               \
     X(PROCESS_SIGNALS, "Process._signals")                                                                   \

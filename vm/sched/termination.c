@@ -6,6 +6,7 @@
 #include "vm/sched/meter.h"
 #include "vm/sched/permit.h"
 #include "vm/sched/process.h"
+#include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
 
 enum {
@@ -58,18 +59,12 @@ void sj_ring_alarm(sj_vm *vm, sj_object *process, int64_t now)
 
 static void turn_out_guests(sj_vm *vm, const sj_object *process)
 {
-    sj_cursor cursor;
-    bool is_exhausted = !sj_is_nil(process->slots[SJ_PROCESS_DOOM]);
-    for (const sj_value *entry = sj_seek_part(vm, process, SJ_PROCESS_GUESTS, 0, &cursor); entry != NULL;
-         entry = sj_map_next(vm->heap, &cursor)) {
-        sj_object *guest = sj_follow(vm->heap, entry[0]);
-        if (guest != NULL && !sj_is_gone(vm->heap, guest))
-            sj_interrupt(
-                vm, guest, is_exhausted ? SJ_CLASS_PERMIT_EXHAUSTED : SJ_CLASS_REFERENCE_VOID,
-                is_exhausted
-                    ? "the owner of an object whose method was under way has exhausted its permit"
-                    : "this reference is void: its object's owner ended while a request of it was under way");
-    }
+    if (sj_is_nil(process->slots[SJ_PROCESS_DOOM]))
+        sj_turn_out_guests(vm, process, NULL, SJ_CLASS_REFERENCE_VOID,
+                           "this reference is void: its object's owner ended during a request");
+    else
+        sj_turn_out_guests(vm, process, NULL, SJ_CLASS_PERMIT_EXHAUSTED,
+                           "the owner of an object whose method was under way has exhausted its permit");
 }
 
 static void unregister(sj_vm *vm, sj_object *process)
@@ -82,18 +77,18 @@ static void unregister(sj_vm *vm, sj_object *process)
     if (!sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), sj_id_link(process)))
         return;
     if (sj_has_trait(process, SJ_TRAIT_PLACE))
-        sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_PLACES), sj_id_link(process));
+        sj_remove_from_roster(vm, vm->heap->root, SJ_ROOT_PLACES, process);
     if (program != NULL)
         sj_add_to_slot(vm->heap, program, SJ_PROGRAM_PROCESSES, -1);
 }
 
 static void destroy_process(sj_vm *vm, sj_object *process)
 {
-    sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
-    if (activation != NULL)
+    uint64_t id = 0;
+    for (sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;)
         sj_end_activation(vm, activation);
     if (!sj_has_trait(process, SJ_TRAIT_PLACE))
-        sj_forget_acquaintances(vm, process);
+        sj_leave_acquaintances(vm, process);
     clear_alarm(vm, process);
     unregister(vm, process);
     sj_destroy(vm->heap, process);
@@ -103,7 +98,10 @@ static void destroy_process(sj_vm *vm, sj_object *process)
 void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception)
 {
     sj_objects ending = {0};
-    sj_exit_place(vm, process, &exception);
+    sj_value record = sj_nil();
+    sj_object *host = sj_part(vm, process, SJ_PROCESS_PLACE);
+    if (sj_exit_place(vm, process, &record))
+        sj_send_process_event(vm, SJ_CLASS_DEATH_EVENT, host, host, record, exception);
     SJ_PUSH(ending, process);
     for (size_t i = 0; i < ending.count; i++) {
         sj_cursor cursor;
@@ -157,23 +155,46 @@ static sj_value exhaustion_of(sj_vm *vm, sj_object *process)
     return sj_reference(vm->heap, exception);
 }
 
+/* The process lasts while any of its activations is within another's method, which may have repairs to do. */
+static void pursue_doom(sj_vm *vm, sj_object *process, bool interrupts)
+{
+    sj_buffer reason = {0};
+    bool must_wait = false;
+    uint64_t id = 0;
+    sj_describe_bare(vm, &reason, process->slots[SJ_PROCESS_DOOM], NULL, SJ_LONGEST_MESSAGE);
+    for (sj_object *activation; sj_is_nil(process->slots[SJ_PROCESS_SUSPENSION]) &&
+                                (activation = sj_next_activation(vm, process, &id)) != NULL;) {
+        must_wait |= sj_is_guest(vm, activation);
+        if (interrupts && sj_is_guest(vm, activation))
+            sj_interrupt(vm, activation, SJ_CLASS_PERMIT_EXHAUSTED, sj_buffer_text(&reason));
+    }
+    if (!must_wait) {
+        const sj_object *live = sj_part(vm, process, SJ_PROCESS_LIVE);
+        sj_buffer details = {0};
+        sj_buffer_format(&details, "PermitExhausted: %s", sj_buffer_text(&reason));
+        if (live != NULL && live->items != NULL)
+            sj_describe_stack(&details, live->items);
+        die_of(vm, process, exhaustion_of(vm, process), sj_buffer_bytes(&details));
+        free(details.data);
+    }
+    free(reason.data);
+}
+
 void sj_doom(sj_vm *vm, sj_object *process, const char *reason)
 {
-    sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
-    const sj_object *hosts = activation != NULL ? sj_part(vm, activation, SJ_ACTIVATION_HOSTS) : NULL;
-    bool was_doomed = sj_is_doomed(vm, process);
+    bool is_repairing = sj_is_doomed(vm, process) && vm->has_repaired;
     sj_set_slot(vm->heap, process, SJ_PROCESS_DOOM, sj_text_value(vm, sj_text_bytes(reason)));
-    if (hosts != NULL && hosts->count > 0 && sj_is_nil(process->slots[SJ_PROCESS_SUSPENSION])) {
-        if (!was_doomed || !vm->has_repaired)
-            sj_interrupt(vm, activation, SJ_CLASS_PERMIT_EXHAUSTED, reason);
-        return;
-    }
-    sj_buffer details = {0};
-    sj_buffer_format(&details, "PermitExhausted: %s", reason);
-    if (activation != NULL && activation->items != NULL)
-        sj_describe_stack(&details, activation->items);
-    die_of(vm, process, exhaustion_of(vm, process), sj_buffer_bytes(&details));
-    free(details.data);
+    pursue_doom(vm, process, !is_repairing);
+}
+
+void sj_finish_side_activation(sj_vm *vm, sj_object *activation, sj_bytes details)
+{
+    sj_object *process = activation->owner;
+    if (details.size > 0)
+        report(vm, process, "lives on", details);
+    sj_end_activation(vm, activation);
+    if (!sj_is_nil(process->slots[SJ_PROCESS_DOOM]))
+        pursue_doom(vm, process, false);
 }
 
 /* Returns how many there have been within the window, this one included. */
@@ -220,9 +241,11 @@ void sj_suspend_process(sj_vm *vm, sj_object *process, sj_bytes reason)
 
 void sj_resume_process(sj_vm *vm, sj_object *process)
 {
-    sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
+    uint64_t id = 0;
     sj_set_slot(vm->heap, process, SJ_PROCESS_SUSPENSION, sj_nil());
     sj_drop_part(vm, process, SJ_PROCESS_FAILURES);
-    if (activation != NULL && sj_state_of(activation) == SJ_STATE_PARKED)
-        sj_make_ready(vm, activation);
+    for (sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;) {
+        if (sj_state_of(activation) == SJ_STATE_PARKED)
+            sj_make_ready(vm, activation);
+    }
 }

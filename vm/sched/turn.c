@@ -101,7 +101,11 @@ static void finish(sj_vm *vm, sj_ending ending)
     vm->activation = NULL;
     vm->result = vm->exception = sj_nil();
     sj_apply_charges(vm);
-    if (ending == SJ_ENDED)
+    if ((ending == SJ_ENDED || ending == SJ_FAILED) &&
+        activation != sj_linked(process->slots[SJ_PROCESS_LIVE]))
+        sj_finish_side_activation(vm, activation,
+                                  ending == SJ_FAILED ? sj_buffer_bytes(&vm->trace) : (sj_bytes){0});
+    else if (ending == SJ_ENDED)
         sj_terminate(vm, process, sj_nil());
     else if (ending == SJ_FAILED)
         sj_handle_failure(vm, process, exception, sj_buffer_bytes(&vm->trace));

@@ -19,6 +19,8 @@ libengine_la_SOURCES = \
 	objstore/store.h \
 	txn/batch.c \
 	txn/batch.h \
+	txn/clock.c \
+	txn/clock.h \
 	txn/collect.c \
 	txn/extension.h \
 	txn/gate.c \
@@ -169,7 +171,9 @@ libengine_la_SOURCES = \
 	recovery/report_log.c \
 	recovery/report_object.c \
 	recovery/report_processes.c \
-	recovery/sojourn.h
+	recovery/report_stack.c \
+	recovery/sojourn.h \
+	recovery/summary.h
 
 predefined_classes = \
 	classes/collections.tele \

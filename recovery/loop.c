@@ -107,7 +107,7 @@ static void take_turn(sj_engine *engine)
 /* It looks at the clock every second, in case that has been set. */
 static void sleep_until(sj_engine *engine, int64_t deadline)
 {
-    int64_t interval = SJ_MIN(deadline - sj_wall_clock(), SJ_SECOND);
+    int64_t interval = SJ_MIN(deadline - sj_read_clock(&engine->txn.journal.clock), SJ_SECOND);
     ev_now_update(engine->loop);
     ev_timer_set(&engine->alarm, (double)SJ_MAX(interval, 0) / SJ_SECOND, 0);
     ev_timer_start(engine->loop, &engine->alarm);
@@ -142,7 +142,7 @@ static void run(void *context)
     let_through(engine);
     for (bool has_work = true; has_work && !engine->is_stopping && engine->output_error == 0;) {
         int64_t deadline = sj_next_deadline(vm);
-        int64_t now = deadline != SJ_NEVER ? sj_wall_clock() : 0;
+        int64_t now = deadline != SJ_NEVER ? sj_read_clock(&engine->txn.journal.clock) : 0;
         if (deadline <= now) {
             sj_fire_timers(vm, now);
             deadline = sj_next_deadline(vm);

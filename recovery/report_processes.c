@@ -1,9 +1,9 @@
-/* `ps` and `stack`: the processes, what each waits for, and where it is in its source. */
+/* `ps`: the processes, and what each waits for. */
 #include <inttypes.h>
 
-#include "recovery/report.h"
-#include "vm/sched/process.h"
-#include "vm/sched/scheduler.h"
+#include "classes/search.h"
+#include "recovery/summary.h"
+#include "vm/interp/catalog.h"
 
 static const char *const state_names[] = {
 #define X(name, text) text,
@@ -11,51 +11,80 @@ static const char *const state_names[] = {
 #undef X
 };
 
-/* What is worth knowing about a process. Texts are NULL, and ids 0, where they do not apply. */
-typedef struct summary {
-    const sj_object *process;
-    const sj_object *activation;
-    const char *state;
-    const char *operation; /* That it is blocked in. */
-    sj_value deadline;
-    uint64_t resource;
-    uint64_t holder;       /* The first process that uses the resource. */
-    const sj_frame *frame; /* The innermost of the program's own. */
-    sj_buffer error;
-} summary;
-
-static void find_holder(sj_vm *vm, summary *summary)
+static void find_holder(sj_vm *vm, sj_summary *summary)
 {
     sj_cursor cursor;
-    const sj_object *resource = sj_part(vm, summary->activation, SJ_ACTIVATION_SUBJECT);
-    const sj_value *entry =
-        resource != NULL ? sj_seek_part(vm, resource, SJ_RESOURCE_HOLDERS, 0, &cursor) : NULL;
-    const sj_object *user = entry != NULL ? sj_follow(vm->heap, entry[0]) : NULL;
-    summary->resource = resource != NULL ? resource->id : 0;
-    summary->holder = user != NULL ? user->owner->id : 0;
+    const sj_object *subject = sj_part(vm, summary->activation, SJ_ACTIVATION_SUBJECT);
+    if (subject != NULL && summary->awaited == SJ_STATE_USING) {
+        const sj_value *entry = sj_seek_part(vm, subject, SJ_RESOURCE_HOLDERS, 0, &cursor);
+        summary->resource = subject->id;
+        subject = entry != NULL ? sj_follow(vm->heap, entry[0]) : NULL;
+    }
+    summary->holder = subject != NULL && subject->kind == SJ_KIND_STACK ? subject->owner->id : 0;
 }
 
-static summary summarize(sj_vm *vm, const sj_object *process)
+static void find_wanted(sj_vm *vm, sj_summary *summary)
 {
-    summary summary = {.process = process, .activation = sj_part(vm, process, SJ_PROCESS_LIVE)};
-    sj_state state = summary.activation != NULL ? sj_state_of(summary.activation) : SJ_STATE_IDLE;
+    const sj_object *search = sj_part(vm, summary->activation, SJ_ACTIVATION_SEARCH);
+    const sj_symbol *name = sj_filter_of(search).name;
+    int64_t id = sj_count_of(search->slots[SJ_SEARCH_ID]);
+    sj_class_source source = {.name = "an agent"};
+    sj_arena arena = {0};
+    if (name != NULL && name->size == SJ_DIGEST_SIZE)
+        sj_read_class_source(vm->heap, &arena, (const sj_digest *)name->text, &source);
+    if (id != 0)
+        snprintf(summary->wanted, sizeof summary->wanted, "#%" PRId64, id);
+    else
+        snprintf(summary->wanted, sizeof summary->wanted, "%s", source.name);
+    sj_arena_free(&arena);
+}
+
+static sj_summary summarize(sj_vm *vm, const sj_object *process, const sj_object *activation)
+{
+    sj_state state = activation != NULL ? SJ_MIN(sj_state_of(activation), SJ_STATE_IDLE) : SJ_STATE_IDLE;
     bool is_blocked = state == SJ_STATE_WAITING || state == SJ_STATE_SYNCING ||
                       (state >= SJ_STATE_LISTENING && state < SJ_STATE_IDLE);
-    summary.state = is_blocked ? "waiting" : state_names[SJ_MIN(state, SJ_STATE_IDLE)];
-    summary.operation = is_blocked ? state_names[state] : NULL;
-    sj_add_constant(vm, &summary.error, process->slots[SJ_PROCESS_SUSPENSION]);
+    sj_summary summary = {.process = process,
+                          .activation = activation,
+                          .awaited = state,
+                          .state = is_blocked ? "waiting" : state_names[state],
+                          .operation = is_blocked ? state_names[state] : NULL};
     if (!sj_is_nil(process->slots[SJ_PROCESS_SUSPENSION]))
         summary.state = "suspended";
-    if (summary.activation == NULL)
+    if (activation == NULL)
         return summary;
-    summary.deadline = summary.activation->slots[SJ_ACTIVATION_DEADLINE];
-    if (state == SJ_STATE_USING)
-        find_holder(vm, &summary);
-    const sj_stack *stack = summary.activation->items;
+    const sj_object *caller = sj_caller_of(vm, activation);
+    summary.caller = caller != NULL ? caller->owner->id : 0;
+    summary.deadline = activation->slots[SJ_ACTIVATION_DEADLINE];
+    sj_clock clock = vm->txn->journal.clock;
+    sj_read_clock(&clock);
+    summary.deadline.as.integer -= clock.lead;
+    find_holder(vm, &summary);
+    if (state == SJ_STATE_MEETING)
+        find_wanted(vm, &summary);
+    const sj_stack *stack = activation->items;
     for (const sj_frame *frame = stack != NULL ? stack->top : NULL;
          frame != NULL && frame > stack->frames && summary.frame == NULL; frame--)
         summary.frame = sj_frame_is_predefined(frame) ? NULL : frame;
     return summary;
+}
+
+sj_summary sj_summarize_process(sj_vm *vm, const sj_object *process)
+{
+    return summarize(vm, process, sj_part(vm, process, SJ_PROCESS_LIVE));
+}
+
+bool sj_summarize_next(sj_vm *vm, const sj_object *process, uint64_t *id, sj_summary *summary)
+{
+    const sj_object *activation = sj_next_activation(vm, process, id);
+    if (activation != NULL)
+        *summary = summarize(vm, process, activation);
+    return activation != NULL;
+}
+
+static const char *side_operation(const sj_object *process)
+{
+    return sj_has_trait(process, SJ_TRAIT_PLACE) ? "entering" : "meeting";
 }
 
 static void set_id(json_t *object, const char *key, uint64_t id)
@@ -64,7 +93,7 @@ static void set_id(json_t *object, const char *key, uint64_t id)
         json_object_set_new(object, key, json_integer((json_int_t)id));
 }
 
-static void set_position(json_t *object, const sj_frame *frame)
+void sj_set_position(json_t *object, const sj_frame *frame)
 {
     sj_position position = sj_frame_position(frame);
     json_object_set_new(object, "file", sj_json_text(sj_text_bytes(position.source->name)));
@@ -77,54 +106,118 @@ static uint64_t place_of(const sj_object *process)
     return place != NULL ? place->id : 0;
 }
 
-static json_t *summary_json(const summary *summary)
+json_t *sj_summary_json(const sj_summary *summary)
 {
-    const sj_object *process = summary->process;
-    json_t *object =
-        json_pack("{sIsssssssI}", "id", (json_int_t)process->id, "class", sj_class_identifier(process->class),
-                  "state", summary->state, "kind", sj_has_trait(process, SJ_TRAIT_PLACE) ? "place" : "agent",
-                  "charges", (json_int_t)sj_count_of(process->slots[SJ_PROCESS_CHARGES]));
-    set_id(object, "place", place_of(process));
+    json_t *object = json_pack("{ss}", "state", summary->state);
     if (summary->operation != NULL)
         json_object_set_new(object, "operation", json_string(summary->operation));
     if (!sj_is_nil(summary->deadline))
         json_object_set_new(object, "until", sj_json_time(summary->deadline.as.integer));
+    if (summary->wanted[0] != 0)
+        json_object_set_new(object, "wanted", sj_json_text(sj_text_bytes(summary->wanted)));
     set_id(object, "resource", summary->resource);
     set_id(object, "holder", summary->holder);
+    set_id(object, "caller", summary->caller);
     if (summary->frame != NULL)
-        set_position(object, summary->frame);
-    if (summary->error.size > 0)
-        json_object_set_new(object, "error", sj_json_text(sj_buffer_bytes(&summary->error)));
+        sj_set_position(object, summary->frame);
     return object;
 }
 
-static void add_position(sj_buffer *out, const sj_frame *frame)
+static json_t *brief_json(sj_vm *vm, const sj_summary *summary)
+{
+    (void)vm;
+    return sj_summary_json(summary);
+}
+
+json_t *sj_process_json(sj_vm *vm, const sj_object *process, sj_summary_writer *write)
+{
+    sj_summary summary = sj_summarize_process(vm, process);
+    json_t *object =
+        json_pack("{sIsssssI}", "id", (json_int_t)process->id, "class", sj_class_identifier(process->class),
+                  "kind", sj_has_trait(process, SJ_TRAIT_PLACE) ? "place" : "agent", "charges",
+                  (json_int_t)sj_count_of(process->slots[SJ_PROCESS_CHARGES]));
+    set_id(object, "place", place_of(process));
+    json_object_update_new(object, write(vm, &summary));
+    sj_buffer error = {0};
+    sj_add_constant(vm, &error, process->slots[SJ_PROCESS_SUSPENSION]);
+    if (error.size > 0)
+        json_object_set_new(object, "error", sj_json_text(sj_buffer_bytes(&error)));
+    free(error.data);
+    json_t *others = json_array();
+    for (uint64_t id = 1; sj_summarize_next(vm, process, &id, &summary);)
+        json_array_append_new(others, write(vm, &summary));
+    if (json_array_size(others) > 0)
+        json_object_set(object, "activations", others);
+    json_decref(others);
+    return object;
+}
+
+void sj_add_position(sj_buffer *out, const sj_frame *frame)
 {
     sj_position position = sj_frame_position(frame);
     sj_add_escaped(out, sj_text_bytes(position.source->name), 0);
     sj_buffer_format(out, ":%u", position.line);
 }
 
-/* Each part begins with a space. */
-static void add_details(sj_buffer *out, const summary *summary)
+void sj_add_state(sj_buffer *out, const sj_summary *summary)
 {
-    if (summary->operation != NULL)
-        sj_buffer_format(out, " in %s", summary->operation);
+    static const char *const purposes[SJ_STATE_COUNT] = {[SJ_STATE_SYNCING] = " for the disk",
+                                                         [SJ_STATE_LISTENING] = " for an event",
+                                                         [SJ_STATE_USING] = " to use",
+                                                         [SJ_STATE_MEETING] = " to meet ",
+                                                         [SJ_STATE_TRAVELLING] = " to go"};
+    const char *purpose = purposes[summary->awaited];
+    sj_buffer_format(out, "%s%s%s%s", summary->state,
+                     summary->operation != NULL && strcmp(summary->state, "waiting") != 0 ? ", waiting" : "",
+                     purpose != NULL ? purpose : "", summary->wanted);
     if (summary->resource != 0)
-        sj_buffer_format(out, " of #%" PRIu64, summary->resource);
+        sj_buffer_format(out, " #%" PRIu64, summary->resource);
     if (summary->holder != 0)
-        sj_buffer_format(out, " held by #%" PRIu64, summary->holder);
+        sj_buffer_format(out, " (%s #%" PRIu64 ")", summary->resource != 0 ? "held by" : "asking",
+                         summary->holder);
     if (!sj_is_nil(summary->deadline)) {
         sj_buffer_add_text(out, " until ");
         sj_add_time(out, summary->deadline.as.integer);
     }
+}
+
+void sj_add_side_heading(sj_buffer *out, const sj_summary *summary)
+{
+    sj_buffer_add_text(out, side_operation(summary->process));
+    if (summary->caller != 0)
+        sj_buffer_format(out, " for #%" PRIu64, summary->caller);
+}
+
+static void add_state_and_position(sj_buffer *out, const sj_summary *summary)
+{
+    sj_add_state(out, summary);
     if (summary->frame != NULL) {
         sj_buffer_add_text(out, " at ");
-        add_position(out, summary->frame);
+        sj_add_position(out, summary->frame);
     }
-    if (summary->error.size > 0) {
+}
+
+static void add_rows(sj_vm *vm, sj_buffer *out, const sj_object *process)
+{
+    sj_summary summary = sj_summarize_process(vm, process);
+    sj_buffer error = {0};
+    char place[24] = "-";
+    if (place_of(process) != 0)
+        snprintf(place, sizeof place, "%" PRIu64, place_of(process));
+    sj_buffer_format(out, "%8" PRIu64 "  %-20s %8s  ", process->id, sj_class_identifier(process->class),
+                     place);
+    add_state_and_position(out, &summary);
+    sj_add_constant(vm, &error, process->slots[SJ_PROCESS_SUSPENSION]);
+    if (error.size > 0) {
         sj_buffer_add_text(out, " after ");
-        sj_add_escaped(out, (sj_bytes){summary->error.data, strcspn(summary->error.data, "\n")}, 0);
+        sj_add_escaped(out, (sj_bytes){error.data, strcspn(error.data, "\n")}, 0);
+    }
+    free(error.data);
+    for (uint64_t id = 1; sj_summarize_next(vm, process, &id, &summary);) {
+        sj_buffer_format(out, "\n%41s", "");
+        sj_add_side_heading(out, &summary);
+        sj_buffer_add_text(out, ": ");
+        add_state_and_position(out, &summary);
     }
 }
 
@@ -134,110 +227,14 @@ void sj_report_processes(sj_report *report)
         fprintf(report->output, "%8s  %-20s %8s  %s\n", "ID", "CLASS", "PLACE", "STATE");
     const sj_object *process = NULL;
     for (uint64_t id = 0; (process = sj_next_process(report->vm, &id)) != NULL; id++) {
-        summary summary = summarize(report->vm, process);
-        char place[24] = "-";
-        if (place_of(process) != 0)
-            snprintf(place, sizeof place, "%" PRIu64, place_of(process));
+        if (report->query->is_json) {
+            sj_write_json_element(report, sj_process_json(report->vm, process, brief_json));
+            continue;
+        }
         sj_buffer_truncate(&report->text, 0);
-        add_details(&report->text, &summary);
-        if (report->query->is_json)
-            sj_write_json_element(report, summary_json(&summary));
-        else
-            fprintf(report->output, "%8" PRIu64 "  %-20s %8s  %s%s\n", id,
-                    sj_class_identifier(process->class), place, summary.state, sj_buffer_text(&report->text));
-        free(summary.error.data);
+        add_rows(report->vm, &report->text, process);
+        fprintf(report->output, "%s\n", sj_buffer_text(&report->text));
     }
     if (report->query->is_json)
         sj_end_json_array(report);
-}
-
-typedef SJ_ARRAY(const sj_live *) local_list;
-
-/* Newest first. */
-static local_list list_locals(const sj_frame *frame)
-{
-    local_list locals = {0};
-    for (const sj_live *live = sj_frame_point(frame)->live; live != NULL; live = live->older) {
-        if (live->role == SJ_LIVE_LOCAL && (live->name->text[0] < '0' || live->name->text[0] > '9'))
-            SJ_PUSH(locals, live);
-    }
-    return locals;
-}
-
-/* Who holds the frame's references, which a frame knows by itself only while it runs. */
-static sj_object *home_of(sj_vm *vm, const sj_frame *frame)
-{
-    return sj_is(frame->base[0], SJ_REFERENCE) ? sj_load(vm->heap, frame->base[0].as.object)->owner : NULL;
-}
-
-static json_t *frame_json(sj_vm *vm, const sj_frame *frame)
-{
-    json_t *variables = json_object();
-    json_t *object = json_pack("{sssssoso}", "class", sj_frame_definition(frame)->name->text, "method",
-                               frame->code->target->method->selector->text, "self",
-                               sj_json_value(vm, frame->base[0], NULL), "locals", variables);
-    set_position(object, frame);
-    local_list locals = list_locals(frame);
-    while (locals.count > 0) {
-        const sj_live *local = SJ_POP(locals);
-        json_object_set_new(variables, local->name->text,
-                            sj_json_value(vm, *sj_register_at(frame, local->offset), home_of(vm, frame)));
-    }
-    free(locals.items);
-    return object;
-}
-
-static void add_frame(sj_vm *vm, sj_buffer *out, const sj_frame *frame)
-{
-    sj_buffer_add_text(out, "  at ");
-    add_position(out, frame);
-    sj_buffer_add_text(out, " in ");
-    sj_describe_frame(out, frame);
-    sj_buffer_add_text(out, " of ");
-    sj_add_value(vm, out, frame->base[0], NULL);
-    sj_buffer_add_text(out, "\n");
-    local_list locals = list_locals(frame);
-    while (locals.count > 0) {
-        const sj_live *local = SJ_POP(locals);
-        sj_buffer_format(out, "      %s = ", local->name->text);
-        sj_add_value(vm, out, *sj_register_at(frame, local->offset), home_of(vm, frame));
-        sj_buffer_add_text(out, "\n");
-    }
-    free(locals.items);
-}
-
-void sj_report_stack(sj_report *report)
-{
-    const sj_object *process = sj_find_subject(report, false);
-    if (process == NULL)
-        return;
-    summary summary = summarize(report->vm, process);
-    const sj_stack *stack = summary.activation != NULL ? summary.activation->items : NULL;
-    json_t *frames = json_array();
-    json_t *whole = summary_json(&summary);
-    json_object_set_new(whole, "frames", frames);
-    sj_buffer *out = &report->text;
-    sj_buffer_truncate(out, 0);
-    sj_buffer_format(out, "%s #%" PRIu64 " is %s", sj_class_identifier(process->class), process->id,
-                     summary.state);
-    add_details(out, &(struct summary){.operation = summary.operation,
-                                       .deadline = summary.deadline,
-                                       .resource = summary.resource,
-                                       .holder = summary.holder});
-    sj_buffer_add_text(out, "\n");
-    for (const sj_frame *frame = stack != NULL ? stack->top : NULL; frame != NULL && frame > stack->frames;
-         frame--) {
-        if (!sj_frame_is_predefined(frame) && report->query->is_json)
-            json_array_append_new(frames, frame_json(report->vm, frame));
-        else if (!sj_frame_is_predefined(frame))
-            add_frame(report->vm, out, frame);
-    }
-    if (report->query->is_json)
-        sj_write_json_line(report, json_incref(whole));
-    else
-        fwrite(out->data, 1, out->size, report->output);
-    if (!report->query->is_json && summary.error.size > 0)
-        sj_write_escaped_lines(report->output, sj_buffer_bytes(&summary.error));
-    json_decref(whole);
-    free(summary.error.data);
 }

@@ -5,7 +5,7 @@
 
 enum {
     DEFAULT_RETENTION = 64 * 1024 * 1024,
-    COUNTER_COUNT = 10
+    COUNTER_COUNT = 11
 };
 
 static sj_key counters_key(void)
@@ -25,7 +25,8 @@ static void list_counters(sj_txn *txn, uint64_t *counters[COUNTER_COUNT])
                                     &txn->log.retention,
                                     &txn->journal.stream.last,
                                     &txn->journal.stream.size,
-                                    &txn->journal.stream.retention};
+                                    &txn->journal.stream.retention,
+                                    &txn->journal.clock.time};
     memcpy(counters, all, sizeof all);
 }
 

@@ -3,24 +3,6 @@
 
 #include <errno.h>
 #include <sys/random.h>
-#include <time.h>
-
-static int64_t read_clock(clockid_t clock)
-{
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (int64_t)now.tv_sec * SJ_SECOND + now.tv_nsec / 1000;
-}
-
-int64_t sj_wall_clock(void)
-{
-    return read_clock(CLOCK_REALTIME);
-}
-
-int64_t sj_steady_clock(void)
-{
-    return read_clock(CLOCK_MONOTONIC);
-}
 
 void sj_journal_begin_turn(sj_journal *journal)
 {
@@ -42,15 +24,24 @@ msgpack_packer sj_journal_add(sj_journal *journal, sj_input input)
     return add_entry(journal, input);
 }
 
-int64_t sj_journal_time(sj_journal *journal)
+int64_t sj_journal_clock(sj_journal *journal)
 {
     if (!journal->has_time) {
-        journal->time = sj_wall_clock();
+        journal->time = sj_read_clock(&journal->clock);
+        journal->lead = journal->clock.lead;
         journal->has_time = true;
         msgpack_packer packer = add_entry(journal, SJ_INPUT_TIME);
-        msgpack_pack_int64(&packer, journal->time);
+        msgpack_pack_array(&packer, 2);
+        msgpack_pack_int64(&packer, journal->time - journal->lead);
+        msgpack_pack_int64(&packer, journal->lead);
     }
     return journal->time;
+}
+
+int64_t sj_journal_time(sj_journal *journal)
+{
+    int64_t time = sj_journal_clock(journal);
+    return time - journal->lead;
 }
 
 void sj_journal_random(sj_journal *journal, void *octets, size_t size)

@@ -3,11 +3,12 @@
 #ifndef SJ_TXN_JOURNAL_H
 #define SJ_TXN_JOURNAL_H
 
+#include "txn/clock.h"
 #include "txn/stream.h"
 
 /* The numbers are part of the store format. */
 #define SJ_INPUTS(X)                                                         \
-    X(TIME, "time")       /* The clock, as a turn read it. */                \
+    X(TIME, "time")       /* The wall clock and the lead, as read. */        \
     X(RANDOM, "random")   /* Random octets. */                               \
     X(TIMERS, "timers")   /* Timers were fired up to this time. */           \
     X(SYNCED, "synced")   /* Engine.sync returned to all up to this turn. */ \
@@ -24,22 +25,16 @@ typedef enum sj_input {
 typedef struct sj_journal {
     sj_stream stream;
     uint64_t turn; /* Turns begun so far. */
+    sj_clock clock;
     bool has_time;
-    int64_t time;
+    int64_t time; /* By the engine's clock, which then had this lead. */
+    int64_t lead;
 } sj_journal;
 
-enum {
-    SJ_SECOND = 1000000
-};
-
-/* Microseconds since 1970, for deciding when to open the door. Programs must not see it. */
-int64_t sj_wall_clock(void);
-/* Microseconds from some moment; never set back. */
-int64_t sj_steady_clock(void);
-
 void sj_journal_begin_turn(sj_journal *journal);
-/* The time in microseconds. It stands still during a turn. */
+/* The time by the wall clock, and by the engine's. Both stand still during a turn. */
 int64_t sj_journal_time(sj_journal *journal);
+int64_t sj_journal_clock(sj_journal *journal);
 void sj_journal_random(sj_journal *journal, void *octets, size_t size);
 /* Records an input that arrives between turns. The caller packs its one value. */
 msgpack_packer sj_journal_add(sj_journal *journal, sj_input input);

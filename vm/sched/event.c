@@ -98,7 +98,10 @@ void sj_send_signal(sj_vm *vm, sj_object *signal, sj_object *responder, sj_scope
 
 void sj_delay_signal(sj_vm *vm, sj_object *signal, sj_object *responder, sj_scope scope)
 {
-    uint64_t time = (uint64_t)sj_microseconds_of(vm, signal->slots[SJ_EVENT_TIME]);
+    sj_journal *journal = &vm->txn->journal;
+    uint64_t delay =
+        (uint64_t)(sj_microseconds_of(vm, signal->slots[SJ_EVENT_TIME]) - sj_journal_time(journal));
+    uint64_t time = (uint64_t)sj_journal_clock(journal) + delay;
     sj_value entry[] = {sj_keyed(SJ_MIN(time, SJ_KEY_MAX), scope), sj_link(signal)};
     sj_map_insert(vm->heap, sj_need_part(vm, responder, SJ_PROCESS_DELAYED, 2), entry);
     sj_set_alarm(vm, responder);

@@ -147,7 +147,7 @@ sj_outcome sj_temporary_permit(sj_vm *vm, sj_value operand, sj_value *link)
 
 int64_t sj_age_of(sj_vm *vm, const sj_object *process)
 {
-    int64_t elapsed = sj_journal_time(&vm->txn->journal) - process->slots[SJ_PROCESS_BORN].as.integer;
+    int64_t elapsed = sj_journal_clock(&vm->txn->journal) - process->slots[SJ_PROCESS_BORN].as.integer;
     return SJ_MAX(elapsed, 0) / SJ_SECOND;
 }
 

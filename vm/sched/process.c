@@ -46,7 +46,7 @@ sj_object *sj_process_new(sj_vm *vm, sj_class *class, sj_object *place, sj_objec
     process->bar = SJ_BAR_CONSTRUCTING;
     process->slots[SJ_PROCESS_PLACE] = sj_link(place);
     process->slots[SJ_PROCESS_PROGRAM] = sj_link(program);
-    process->slots[SJ_PROCESS_BORN] = sj_immediate(SJ_TIME, sj_journal_time(&vm->txn->journal));
+    process->slots[SJ_PROCESS_BORN] = sj_immediate(SJ_TIME, sj_journal_clock(&vm->txn->journal));
     sj_destroy_on_rollback(vm->heap, process);
     return process;
 }

@@ -68,7 +68,7 @@ int64_t sj_deadline_after(sj_vm *vm, sj_value seconds)
 {
     double microseconds = sj_number_as_real(seconds) * SJ_SECOND;
     return microseconds < (double)SJ_KEY_MAX
-               ? sj_journal_time(&vm->txn->journal) + (int64_t)(microseconds + 0.5)
+               ? sj_journal_clock(&vm->txn->journal) + (int64_t)(microseconds + 0.5)
                : SJ_NEVER;
 }
 

@@ -217,7 +217,7 @@ void sj_handle_failure(sj_vm *vm, sj_object *process, sj_value exception, sj_byt
         die_of(vm, process, exception, details);
         return;
     }
-    int64_t now = sj_journal_time(&vm->txn->journal);
+    int64_t now = sj_journal_clock(&vm->txn->journal);
     uint64_t failures = count_failure(vm, process, now);
     sj_end_activation(vm, sj_part(vm, process, SJ_PROCESS_LIVE));
     sj_object *activation = sj_activation_new(vm, process, vm->classes.names[SJ_NAME_LIVE]);

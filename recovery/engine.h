@@ -33,6 +33,7 @@ struct sj_engine {
     bool is_open;
     bool is_busy;     /* Opening failed because another process has the store. */
     uint64_t program; /* The one that sj_engine_start started or found, or 0. */
+    uint64_t ticket;  /* Unless this is 0, sj_engine_run returns when that input has ended. */
 
     struct ev_loop *loop;
     ev_timer alarm;

@@ -129,6 +129,17 @@ void sj_object_reset_items(sj_heap *heap, sj_object *object, uint8_t width, size
     sj_object_reserve(heap, object, capacity);
 }
 
+void sj_object_change_class(sj_heap *heap, sj_object *object, sj_class *class, const sj_value *slots)
+{
+    SJ_ASSERT(!heap->is_undoing, "a snapshot cannot restore a class");
+    size_t size = sj_shape_of(class)->slot_count * sizeof(sj_value);
+    sj_touch(heap, object);
+    if (!is_inline(object, object->slots))
+        sj_pool_give(&heap->pool, object->slots, sj_slot_count(object) * sizeof(sj_value));
+    object->class = class;
+    object->slots = memcpy(sj_pool_take(&heap->pool, size), slots, size);
+}
+
 void sj_object_free_body(sj_heap *heap, sj_object *object)
 {
     if (object->class == NULL)

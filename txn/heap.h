@@ -135,6 +135,9 @@ void sj_object_reserve(sj_heap *heap, sj_object *object, size_t capacity);
 /* Gives a touched object new, empty items. The old ones are gone. */
 void sj_object_reset_items(sj_heap *heap, sj_object *object, uint8_t width, size_t capacity);
 
+/* Between turns, gives a resident object another class of the same kind, and a copy of these properties. */
+void sj_object_change_class(sj_heap *heap, sj_object *object, sj_class *class, const sj_value *slots);
+
 /* A new, unprotected reference. */
 static inline sj_value sj_reference(const sj_heap *heap, sj_object *object)
 {

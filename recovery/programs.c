@@ -4,6 +4,7 @@
 #include "classes/library.h"
 #include "recovery/engine.h"
 #include "recovery/report.h"
+#include "recovery/session.h"
 #include "vm/sched/process.h"
 #include "vm/sched/scheduler.h"
 
@@ -79,7 +80,7 @@ static void tell_of_earlier_start(const start *start, const sj_object *record)
 }
 
 /* The sources go in a transaction of their own. If the program's does not follow, they do no harm. */
-static sj_class *store_classes(sj_vm *vm, const sj_program *program)
+sj_class *sj_store_classes(sj_vm *vm, const sj_program *program)
 {
     sj_store_begin(vm->heap->store);
     for (size_t i = 0; i < program->class_count; i++)
@@ -128,7 +129,7 @@ static void forget_program(sj_vm *vm, sj_object *record)
 static void launch(start *start)
 {
     sj_vm *vm = &start->engine->vm;
-    sj_class *top_level = store_classes(vm, start->program);
+    sj_class *top_level = sj_store_classes(vm, start->program);
     sj_object *record = record_program(vm, start);
     sj_object *agent = sj_process_new(vm, top_level, sj_engine_place(vm), record);
     agent->flags |= SJ_INITIALIZED;
@@ -156,6 +157,7 @@ static void start_unless_started(void *context)
                 "%s has changed since this store started it, and the old version still has %" PRId64
                 " process%s. Choose one:\n"
                 "  sojourn run               resumes the old version\n"
+                "  sojourn kill PROCESS      ends one of its processes; 'sojourn ps' lists them\n"
                 "  sojourn run --again FILE  starts the new version beside it\n"
                 "  sojourn run --store DIR FILE  starts the new version in another store",
                 start->path, processes_of(earlier), processes_of(earlier) == 1 ? "" : "es");

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 
 #include "recovery/report.h"
+#include "recovery/session.h"
 #include "vm/sched/process.h"
 
 enum {
@@ -16,15 +17,19 @@ static const struct {
     const char *command;
     void (*make)(sj_report *report);
 } reports[] = {
-    {"ps", sj_report_processes}, {"stack", sj_report_stack}, {"show", sj_report_object},
-    {"logs", sj_report_log},     {"dump", sj_report_dump},
+    {"ps", sj_report_processes},   {"stack", sj_report_stack},    {"show", sj_report_object},
+    {"logs", sj_report_log},       {"dump", sj_report_dump},      {"suspend", sj_command_suspend},
+    {"resume", sj_command_resume}, {"kill", sj_command_kill},     {"gc", sj_command_gc},
+    {"eval", sj_command_eval},     {"follow", sj_command_follow}, {"abandon", sj_command_abandon},
 };
 
-/* A report is output like any other, so all that it could show is first made durable. */
+/* A report is output like any other, so all that it could show is first made durable. `follow` is
+ * asked many times a second, and keeps behind the gate by itself. */
 static void make_report(void *context)
 {
     sj_report *report = context;
-    sj_make_durable(report->engine);
+    if (strcmp(report->query->command, "follow") != 0)
+        sj_make_durable(report->engine);
     for (size_t i = 0; i < SJ_COUNT(reports); i++) {
         if (strcmp(reports[i].command, report->query->command) == 0) {
             reports[i].make(report);

@@ -1,5 +1,6 @@
 /* Reports on what a store holds. Each works the same on a stopped store and, through the control socket, in a
- * running engine. Making one changes nothing that a program can see. */
+ * running engine. Making one changes nothing that a program can see. Operators' commands travel the same way.
+ */
 #ifndef SJ_RECOVERY_REPORT_H
 #define SJ_RECOVERY_REPORT_H
 
@@ -39,6 +40,14 @@ void sj_report_stack(sj_report *report);
 void sj_report_object(sj_report *report);
 void sj_report_log(sj_report *report);
 void sj_report_dump(sj_report *report);
+
+/* These do change the store. Each is journalled, and is on disk before it answers. */
+void sj_command_suspend(sj_report *report);
+void sj_command_resume(sj_report *report);
+void sj_command_kill(sj_report *report);
+void sj_command_gc(sj_report *report);
+/* Starts the journal's entry for a command: [name, operand ...]. The caller packs the operands. */
+msgpack_packer sj_journal_command(sj_vm *vm, const char *name, size_t operand_count);
 
 /* The process, or if `may_be_any` the object, that the subject gives by its id, or by its class if only one
  * process has that. Otherwise the report has failed, and this returns NULL. */

@@ -45,6 +45,8 @@ typedef struct sj_command {
 
 extern const sj_command sj_run_command, sj_check_command, sj_ps_command, sj_stack_command, sj_show_command,
     sj_logs_command, sj_dump_command;
+extern const sj_command sj_eval_command, sj_repl_command, sj_suspend_command, sj_resume_command,
+    sj_kill_command, sj_gc_command;
 
 /* Writes "sojourn: ..." and a hint about --help to standard error, and returns SJ_WRONG_USAGE. */
 SJ_PRINTF(2, 3) sj_status sj_refuse_usage(const sj_command *command, const char *format, ...);

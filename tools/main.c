@@ -1,9 +1,10 @@
 /* The `sojourn` command: reads its command line, and gives help. */
 #include "tools/command.h"
 
-static const sj_command *const commands[] = {&sj_run_command,   &sj_check_command, &sj_ps_command,
-                                             &sj_stack_command, &sj_show_command,  &sj_logs_command,
-                                             &sj_dump_command};
+static const sj_command *const commands[] = {
+    &sj_run_command,    &sj_check_command, &sj_eval_command, &sj_repl_command, &sj_ps_command,
+    &sj_stack_command,  &sj_show_command,  &sj_logs_command, &sj_dump_command, &sj_suspend_command,
+    &sj_resume_command, &sj_kill_command,  &sj_gc_command};
 
 static const struct {
     const char *name;

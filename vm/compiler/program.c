@@ -2,33 +2,15 @@
 #include "vm/compiler/program.h"
 
 #include "vm/compiler/check.h"
-#include "vm/compiler/digest.h"
-#include "vm/compiler/outline.h"
-#include "vm/compiler/parser.h"
+#include "vm/compiler/driver.h"
 
-typedef struct driver {
-    sj_program *program;
-    const sj_library *library;
-    const char *path;
-    const sj_bytes *text;
-    sj_failure failure;
-    sj_heap heap;
-    sj_classes classes;
-    sj_compilation compilation;
-    sj_tokens tokens;
-    sj_outline outline;
-    sj_unit *units;
-    size_t unit_count;
-    sj_word_table by_name; /* The unit that each name means. */
-} driver;
-
-static sj_unit *unit_named(const driver *driver, const sj_symbol *name)
+static sj_unit *unit_named(const sj_driver *driver, const sj_symbol *name)
 {
     return sj_word_table_get(&driver->by_name, (uintptr_t)name);
 }
 
 /* A class takes the name over from any interface that describes it. */
-static void claim_name(driver *driver, sj_unit *unit)
+static void claim_name(sj_driver *driver, sj_unit *unit)
 {
     const sj_definition *definition = unit->definition;
     const sj_unit *earlier = unit_named(driver, definition->name);
@@ -40,7 +22,7 @@ static void claim_name(driver *driver, sj_unit *unit)
         sj_word_table_add(&driver->by_name, (uintptr_t)definition->name)->as.pointer = unit;
 }
 
-static void parse_units(driver *driver)
+static void parse_units(sj_driver *driver, sj_unit_parser *parse_top_level)
 {
     driver->unit_count = driver->outline.classes.count + 1;
     driver->units = sj_allocate(driver->unit_count * sizeof(sj_unit));
@@ -48,7 +30,7 @@ static void parse_units(driver *driver)
         sj_unit *unit = &driver->units[i];
         bool is_program = i == driver->outline.classes.count;
         unit->tokens = is_program ? &driver->outline.top_level : &driver->outline.classes.items[i];
-        unit->definition = (is_program ? sj_parse_program : sj_parse_class)(
+        unit->definition = (is_program ? parse_top_level : sj_parse_class)(
             &driver->classes, &driver->compilation, unit->tokens->items);
         if (!is_program)
             claim_name(driver, unit);
@@ -56,7 +38,7 @@ static void parse_units(driver *driver)
 }
 
 /* A name after a dot is a feature's. Any other might be a class's, and taking it for one does no harm. */
-static void find_imports(const driver *driver, sj_unit *unit)
+static void find_imports(const sj_driver *driver, sj_unit *unit)
 {
     const sj_token *tokens = unit->tokens->items;
     for (size_t i = 0; i < unit->tokens->count; i++) {
@@ -72,12 +54,12 @@ static void find_imports(const driver *driver, sj_unit *unit)
         qsort(unit->imports.items, unit->imports.count, sizeof(sj_unit *), sj_compare_units);
 }
 
-static bool is_kept(const driver *driver, const sj_unit *unit)
+static bool is_kept(const sj_driver *driver, const sj_unit *unit)
 {
     return unit->definition->is_program || unit_named(driver, unit->definition->name) == unit;
 }
 
-static void check_units(driver *driver)
+static void check_units(sj_driver *driver)
 {
     sj_classes *classes = &driver->classes;
     for (size_t i = 0; i < driver->unit_count; i++)
@@ -97,7 +79,9 @@ static void check_units(driver *driver)
 
 static const char *keep_name(sj_arena *arena, const sj_unit *unit)
 {
-    return sj_arena_copy(arena, unit->definition->name->text, unit->definition->name->size);
+    const sj_symbol *name =
+        unit->tokens != NULL ? unit->definition->name : ((const sj_stored_unit *)unit)->name;
+    return sj_arena_copy(arena, name->text, name->size);
 }
 
 static sj_class_source make_source(sj_arena *arena, const sj_unit *unit)
@@ -117,7 +101,7 @@ static sj_class_source make_source(sj_arena *arena, const sj_unit *unit)
     return source;
 }
 
-static void make_sources(driver *driver)
+void sj_make_sources(sj_driver *driver)
 {
     sj_program *program = driver->program;
     sj_buffer digests = {0};
@@ -133,38 +117,39 @@ static void make_sources(driver *driver)
     free(digests.data);
 }
 
-/* A stage runs only if all before it were clean, since errors that follow from others help nobody. */
-static void compile(void *context)
+bool sj_read_units(sj_driver *driver)
 {
-    driver *driver = context;
     sj_compilation *compilation = &driver->compilation;
     sj_classes_init(&driver->classes, &driver->heap, driver->library);
     const sj_source *source = driver->text != NULL
                                   ? sj_source_from_bytes(compilation, driver->path, *driver->text)
                                   : sj_source_from_file(compilation, driver->path, (sj_position){0});
     if (source == NULL)
-        return;
-    sj_preprocess(compilation, source, driver->text == NULL, &driver->tokens);
+        return false;
+    sj_preprocess(compilation, source, driver->may_include, &driver->tokens);
     if (compilation->error_count > 0)
-        return;
+        return false;
     sj_make_outline(compilation, driver->tokens.items, &driver->outline);
-    parse_units(driver);
-    if (compilation->error_count == 0)
-        check_units(driver);
-    if (compilation->error_count == 0)
-        make_sources(driver);
+    return true;
 }
 
-bool sj_compile_program(sj_program *program, const sj_library *library, const char *path,
-                        const sj_bytes *text)
+/* A stage runs only if all before it were clean, since errors that follow from others help nobody. */
+bool sj_check_units(sj_driver *driver, sj_unit_parser *parse_top_level)
 {
-    driver *driver = sj_allocate(sizeof *driver);
+    parse_units(driver, parse_top_level);
+    if (driver->compilation.error_count == 0)
+        check_units(driver);
+    return driver->compilation.error_count == 0;
+}
+
+bool sj_drive(sj_driver *driver, sj_store *store, void (*stages)(void *context), void *context)
+{
+    sj_program *program = driver->program;
     *program = (sj_program){0};
-    *driver = (struct driver){.program = program, .library = library, .path = path, .text = text};
     driver->compilation =
         (sj_compilation){.arena = &driver->classes.transient, .symbols = &driver->heap.symbols};
-    sj_heap_init(&driver->heap, &driver->failure, NULL, 0);
-    if (!sj_guard(&driver->failure, compile, driver))
+    sj_heap_init(&driver->heap, &driver->failure, store, 0);
+    if (!sj_guard(&driver->failure, stages, context))
         sj_error_at(&driver->compilation, (sj_position){0}, "%s", driver->failure.message);
     program->messages = driver->compilation.messages;
     bool is_clean = driver->compilation.error_count == 0;
@@ -176,6 +161,23 @@ bool sj_compile_program(sj_program *program, const sj_library *library, const ch
     sj_outline_free(&driver->outline);
     sj_heap_free(&driver->heap);
     sj_classes_free(&driver->classes);
+    return is_clean;
+}
+
+static void compile(void *context)
+{
+    sj_driver *driver = context;
+    if (sj_read_units(driver) && sj_check_units(driver, sj_parse_program))
+        sj_make_sources(driver);
+}
+
+bool sj_compile_program(sj_program *program, const sj_library *library, const char *path,
+                        const sj_bytes *text)
+{
+    sj_driver *driver = sj_allocate(sizeof *driver);
+    *driver = (sj_driver){
+        .program = program, .library = library, .path = path, .text = text, .may_include = text == NULL};
+    bool is_clean = sj_drive(driver, NULL, compile, driver);
     free(driver);
     return is_clean;
 }

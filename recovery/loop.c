@@ -2,6 +2,7 @@
 #include "recovery/engine.h"
 #include "recovery/report.h"
 #include "vm/sched/scheduler.h"
+#include "vm/sched/session.h"
 
 enum {
     POLL_INTERVAL = 2000, /* Microseconds, like the next two. */
@@ -141,6 +142,8 @@ static void run(void *context)
     engine->batch_started = sj_steady_clock();
     let_through(engine);
     for (bool has_work = true; has_work && !engine->is_stopping && engine->output_error == 0;) {
+        if (engine->ticket != 0 && sj_running_input(vm) != engine->ticket)
+            break;
         int64_t deadline = sj_next_deadline(vm);
         int64_t now = deadline != SJ_NEVER ? sj_wall_clock() : 0;
         if (deadline <= now) {

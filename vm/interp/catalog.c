@@ -4,7 +4,7 @@
 #include <openssl/sha.h>
 
 #include "vm/compiler/declare.h"
-#include "vm/compiler/parser.h"
+#include "vm/compiler/parse_input.h"
 
 sj_digest sj_sha256(sj_bytes bytes)
 {
@@ -103,8 +103,7 @@ static sj_definition *find_or_parse(loading *loading, const sj_digest *digest)
     *source = (sj_source){stored.name, stored.text.data, stored.text.size};
     sj_tokens tokens = {0};
     sj_preprocess(&loading->compilation, source, false, &tokens);
-    definition =
-        (stored.is_program ? sj_parse_program : sj_parse_class)(classes, &loading->compilation, tokens.items);
+    definition = sj_parser_of_source(&stored)(classes, &loading->compilation, tokens.items);
     free(tokens.items);
     name->is_pinned = true;
     definition->digest = name;

@@ -5,6 +5,7 @@
 #include "vm/sched/process.h"
 #include "vm/sched/resource.h"
 #include "vm/sched/scheduler.h"
+#include "vm/sched/session.h"
 
 /* NULL if the next entry is of an activation that has ended or must not run. */
 static sj_object *take_ready(sj_vm *vm)
@@ -76,7 +77,7 @@ static sj_value undo_if_mistaken(sj_vm *vm)
     sj_buffer_add(&report, vm->trace.data, vm->trace.size);
     free(vm->trace.data);
     vm->trace = report;
-    bool is_undone = sj_is_mistake(vm, exception);
+    bool is_undone = sj_is_mistake(vm, exception) || sj_is_session(vm, vm->activation->owner);
     exception =
         sj_resolve(vm, exception, NULL) != NULL ? sj_copy(vm, exception, vm->context.process) : sj_nil();
     if (is_undone)
@@ -101,7 +102,10 @@ static void finish(sj_vm *vm, sj_ending ending)
     vm->activation = NULL;
     vm->result = vm->exception = sj_nil();
     sj_apply_charges(vm);
-    if (ending == SJ_ENDED)
+    if ((ending == SJ_ENDED || ending == SJ_FAILED) && sj_is_session(vm, process) &&
+        !sj_is_doomed(vm, process))
+        sj_end_input(vm, ending == SJ_ENDED ? SJ_INPUT_DONE : SJ_INPUT_FAILED);
+    else if (ending == SJ_ENDED)
         sj_terminate(vm, process, sj_nil());
     else if (ending == SJ_FAILED)
         sj_handle_failure(vm, process, exception, sj_buffer_bytes(&vm->trace));

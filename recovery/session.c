@@ -76,6 +76,7 @@ static bool compile_and_begin(sj_report *report, uint64_t ticket)
     sj_input_source source = {{sj_buffer_text(&report->text), report->text.size},
                               !is_asked_remotely(report),
                               sj_find_declaration,
+                              sj_list_declared_names,
                               vm,
                               vm->heap->store};
     sj_compiled_input input;

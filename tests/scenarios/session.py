@@ -43,6 +43,8 @@ def test_variables_and_classes_persist(sandbox):
     assert evaluate(sandbox, "_class = 3; *.wait(0); List(a, _class, c.n, Counter().n)", SOJOURN_STRESS="gc") == "List(nil, 3, 2, 0)\n"
     assert "a value for 'c' must be Counter, not Integer" in sandbox.run("eval", "c = 1", status=1).stderr
     assert "must be Counter, not String" in sandbox.run("eval", 'all.include("x")', status=1).stderr
+    assert "did you mean 'all'?" in sandbox.run("eval", "alll", status=1).stderr
+    assert "did you mean 'Counter'?" in sandbox.run("eval", "Countre()", status=1).stderr
     assert sandbox.run("eval", "--temp", "c", status=1).stdout == ""
     assert sandbox.run("eval", "--temp", "6 * 7").stdout == "42\n"
 
@@ -58,6 +60,22 @@ def test_declaring_again_replaces(sandbox):
                       ("List: class = (); Console: class = (); Agent: class = ()", None), ("List(); l[1] + 1", "2"),
                       ("Counter: = 5", None), ("Counter + 1", "6"), ("x: class = ()", None), ("x()", "<x>"), status=1)
     assert errors.count("error:") == 1 and "old = Counter()" in errors
+
+
+def test_every_kind_of_type_persists(sandbox):
+    errors = converse(sandbox,
+                      ("n: = nil; a, b: = 2; k: = Integer; i: = List(1).iterator(); s: Set[Integer]!|Nil; Pa: = 3; Da: = 4", None),
+                      ("List(n, a, b, k, i.next, s, Pa, Da)", "List(nil, 2, 2, Integer, 1, nil, 3, 4)"),
+                      ("for a to 5 { b = b + a }; b", "17"), ("s = 1", None),
+                      ("Box: class[T: Class] = (public v: T); Face: interface = (); box: = Box[Box[Integer]]()", None),
+                      ("box.v = Box[Integer](); box.v.v = 1; face: Face", None), ("box.v.v + 1", "2"), ("face = 1", None), status=1)
+    assert errors.count("error:") == 2 and "must be Set[Integer]!|Nil" in errors and "must be Face" in errors, errors
+
+
+def test_limit_on_an_input(sandbox):
+    longest = "1" + " " * (16 * 1024 * 1024 - 2)
+    converse(sandbox, (longest, "1"))
+    assert "limit of 16 MiB" in converse(sandbox, (longest + " ", None), status=1)
 
 
 def test_many_variables(sandbox):

@@ -9,7 +9,8 @@ typedef struct input_driver {
     sj_driver driver;
     sj_compiled_input *input;
     const sj_input_source *source;
-    sj_word_table settled; /* Names that need no look-up, or no further one. */
+    sj_bytes further_names; /* To bring in, although the input does not name them. */
+    sj_word_table settled;  /* Names that need no look-up, or no further one. */
     sj_buffer heading;
     sj_buffer declaration;
     size_t flag_at; /* The index of the heading's boolean among the top level's tokens. */
@@ -61,16 +62,21 @@ static void look_up_names(input_driver *context, const sj_tokens *tokens, bool t
     }
 }
 
+static sj_tokens lex_own_text(sj_driver *driver, sj_bytes text)
+{
+    sj_source *source = SJ_NEW(driver->compilation.arena, sj_source);
+    *source =
+        (sj_source){SOURCE_NAME, sj_arena_copy(driver->compilation.arena, text.data, text.size), text.size};
+    sj_tokens tokens = {0};
+    sj_lex(&driver->compilation, source, &tokens);
+    return tokens;
+}
+
 static void add_heading(input_driver *context)
 {
     sj_driver *driver = &context->driver;
     sj_tokens *top_level = &driver->outline.top_level;
-    sj_source *source = SJ_NEW(driver->compilation.arena, sj_source);
-    *source = (sj_source){
-        SOURCE_NAME, sj_arena_copy(driver->compilation.arena, context->heading.data, context->heading.size),
-        context->heading.size};
-    sj_tokens tokens = {0};
-    sj_lex(&driver->compilation, source, &tokens);
+    sj_tokens tokens = lex_own_text(driver, sj_buffer_bytes(&context->heading));
     tokens.count--;
     context->flag_at = tokens.count - 2;
     size_t heading_count = tokens.count;
@@ -96,6 +102,11 @@ static void bring_in_earlier_names(input_driver *context)
         look_up_names(context, &outline->top_level, true);
     for (size_t i = 0; i < outline->classes.count && context->source->find != NULL; i++)
         look_up_names(context, &outline->classes.items[i], false);
+    if (context->further_names.size > 0) {
+        sj_tokens names = lex_own_text(&context->driver, context->further_names);
+        look_up_names(context, &names, true);
+        free(names.items);
+    }
     sj_buffer_add_text(&context->heading, "} false;");
     add_heading(context);
 }
@@ -221,7 +232,8 @@ static void compile(void *argument)
     sj_write_tokens(&context->input->preprocessed, driver->tokens.items, driver->tokens.count - 1);
 }
 
-bool sj_compile_input(sj_compiled_input *input, const sj_library *library, const sj_input_source *source)
+static bool compile_once(sj_compiled_input *input, const sj_library *library, const sj_input_source *source,
+                         sj_bytes further_names)
 {
     input_driver *context = sj_allocate(sizeof *context);
     *input = (sj_compiled_input){0};
@@ -231,13 +243,31 @@ bool sj_compile_input(sj_compiled_input *input, const sj_library *library, const
                                          .text = &source->text,
                                          .may_include = source->may_include},
                               .input = input,
-                              .source = source};
+                              .source = source,
+                              .further_names = further_names};
     bool is_clean = sj_drive(&context->driver, source->store, compile, context);
     free(context->settled.entries);
     free(context->heading.data);
     free(context->declaration.data);
     free(context);
     return is_clean;
+}
+
+/* The checker suggests only names that are in scope, so a faulty input is compiled again with more of them.
+ */
+bool sj_compile_input(sj_compiled_input *input, const sj_library *library, const sj_input_source *source)
+{
+    if (compile_once(input, library, source, (sj_bytes){0}))
+        return true;
+    sj_buffer names = {0};
+    if (source->find != NULL)
+        source->list(source->context, &names);
+    if (names.size > 0) {
+        sj_compiled_input_free(input);
+        compile_once(input, library, source, sj_buffer_bytes(&names));
+    }
+    free(names.data);
+    return false;
 }
 
 void sj_compiled_input_free(sj_compiled_input *input)

@@ -18,6 +18,8 @@ typedef struct sj_input_source {
     bool may_include;
     /* Appends the name's declaration, if it has one. NULL if there have been no earlier inputs. */
     void (*find)(void *context, sj_bytes name, sj_buffer *declaration);
+    /* Appends some of the names that have one, with spaces between, for errors to suggest. */
+    void (*list)(void *context, sj_buffer *names);
     void *context;
     sj_store *store; /* Has the classes that those declarations name. */
 } sj_input_source;

@@ -25,6 +25,7 @@ enum {
 };
 
 enum {
+    MOST_LISTED_NAMES = 256,
     MOST_RECORDS = 64 /* For those who follow an input through the control socket, and ask late. */
 };
 
@@ -71,6 +72,20 @@ void sj_find_declaration(void *context, sj_bytes name, sj_buffer *declaration)
     const sj_value *entry = session != NULL ? find_entry(vm, session, name, &cursor) : NULL;
     if (entry != NULL)
         add_text(vm, declaration, entry[ENTRY_DECLARATION]);
+}
+
+void sj_list_declared_names(void *context, sj_buffer *names)
+{
+    sj_vm *vm = context;
+    sj_cursor cursor;
+    const sj_object *session = sj_session(vm);
+    const sj_value *entry = session != NULL ? sj_seek_part(vm, session, SJ_SESSION_NAMES, 0, &cursor) : NULL;
+    for (int i = 0; entry != NULL && i < MOST_LISTED_NAMES; i++, entry = sj_map_next(vm->heap, &cursor)) {
+        size_t start = names->size;
+        add_text(vm, names, entry[ENTRY_DECLARATION]);
+        sj_buffer_truncate(names, start + name_in(sj_buffer_text(names) + start).size);
+        sj_buffer_add_text(names, " ");
+    }
 }
 
 static void declare(sj_vm *vm, sj_object *session, const char *declaration, sj_value value)

@@ -43,8 +43,9 @@ static inline bool sj_is_session(const sj_vm *vm, const sj_object *process)
     return process == sj_linked(vm->heap->root->slots[SJ_ROOT_SESSION]);
 }
 
-/* The `find` of an sj_input_source, whose context is the vm. */
+/* The `find` and `list` of an sj_input_source, whose context is the vm. */
 void sj_find_declaration(void *context, sj_bytes name, sj_buffer *declaration);
+void sj_list_declared_names(void *context, sj_buffer *names);
 /* The ticket of the input that is under way, or 0. */
 uint64_t sj_running_input(sj_vm *vm);
 sj_input_record sj_find_input(sj_vm *vm, uint64_t ticket);

@@ -133,6 +133,7 @@ void sj_command_abandon(sj_report *report)
     if (sj_running_input(report->vm) == subject.ticket) {
         msgpack_packer packer = sj_journal_command(report->vm, "abandon", 1);
         msgpack_pack_uint64(&packer, subject.ticket);
+        sj_abandon_constructions(report->vm, sj_session(report->vm));
         sj_end_input(report->vm, SJ_INPUT_ABANDONED);
     }
     write_news(report, subject);

@@ -1,5 +1,6 @@
 """suspend, resume, kill and gc, on a stopped store and on a running engine."""
 import json
+import signal
 
 from harness import until
 
@@ -74,6 +75,21 @@ def test_killing_frees_a_resource(sandbox):
     assert sandbox.run("eval", attempt).stdout == "false\n"
     sandbox.run("kill", "User")
     assert sandbox.run("eval", attempt).stdout == "true\n"
+
+
+def test_no_process_is_left_half_made(sandbox):
+    slow = """Slow: class (Agent) = (public
+      initialize: op () = { ^(); Console.print("making"); process.wait(86400) };
+      live: sponsored op (cause: Exception|Nil) = { }); Slow()"""
+    making = sandbox.start_until("making", "eval", slow)
+    assert '"class":"Slow@' in sandbox.run("dump").stdout
+    making.send_signal(signal.SIGINT)
+    making.wait()
+    assert '"class":"Slow@' not in sandbox.run("dump").stdout
+    sandbox.write("stdout", "")
+    sandbox.kill(sandbox.start_until("making", "run", sandbox.write("a.tele", slow)))
+    sandbox.run("kill", "Main")
+    assert '"class":"Slow@' not in sandbox.run("dump").stdout
 
 
 def test_refusals(sandbox):

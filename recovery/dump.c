@@ -304,13 +304,14 @@ void sj_report_dump(sj_report *report)
 {
     sj_txn *txn = &report->engine->txn;
     sj_stream *journal = &txn->journal.stream;
-    sj_write_json_line(
-        report,
-        json_pack("{sssisIsIsIsIsIsIsIsI}", "type", "store", "format", SJ_FORMAT_VERSION, "turn",
-                  (json_int_t)txn->journal.turn, "nextId", (json_int_t)txn->heap.next_id, "clock",
-                  (json_int_t)txn->heap.clock, "lastLine", (json_int_t)txn->log.last, "deliveredLine",
-                  (json_int_t)txn->delivered_line, "lastInput", (json_int_t)journal->last, "logRetention",
-                  (json_int_t)txn->log.retention, "journalRetention", (json_int_t)journal->retention));
+    sj_write_json_line(report,
+                       json_pack("{sssisIsIsIsIsIsIsIsIsI}", "type", "store", "format", SJ_FORMAT_VERSION,
+                                 "engineTime", (json_int_t)txn->journal.clock.time, "turn",
+                                 (json_int_t)txn->journal.turn, "nextId", (json_int_t)txn->heap.next_id,
+                                 "clock", (json_int_t)txn->heap.clock, "lastLine", (json_int_t)txn->log.last,
+                                 "deliveredLine", (json_int_t)txn->delivered_line, "lastInput",
+                                 (json_int_t)journal->last, "logRetention", (json_int_t)txn->log.retention,
+                                 "journalRetention", (json_int_t)journal->retention));
     dump_sources(report);
     uint64_t count = dump_objects(report);
     sj_stream_read(&txn->log, 0, txn->log.written, dump_line, report);

@@ -79,18 +79,6 @@ void sj_command_resume(sj_report *report)
     answer(report, describe_target(process, is_changed), is_changed ? "is resumed" : "was not suspended");
 }
 
-void sj_abandon_constructions(sj_vm *vm, const sj_object *process)
-{
-    const sj_object *activation = sj_part(vm, process, SJ_PROCESS_LIVE);
-    const sj_stack *stack = activation != NULL ? activation->items : NULL;
-    for (size_t i = stack != NULL ? stack->blocks.count : 0; i-- > 0;) {
-        const sj_block *block = &stack->blocks.items[i];
-        sj_object *made = block->kind == SJ_BLOCK_CONSTRUCTING ? sj_follow(vm->heap, block->operand) : NULL;
-        if (made != NULL && sj_has_trait(made, SJ_TRAIT_PROCESS))
-            sj_abandon_process(vm, made);
-    }
-}
-
 void sj_command_kill(sj_report *report)
 {
     sj_object *process = find_target(report);
@@ -100,7 +88,6 @@ void sj_command_kill(sj_report *report)
     const char *outcome =
         sj_has_trait(process, SJ_TRAIT_PLACE) ? "is terminated, with all its occupants" : "is terminated";
     journal(report, process);
-    sj_abandon_constructions(report->vm, process);
     sj_terminate(report->vm, process, sj_nil());
     answer(report, target, outcome);
 }

@@ -46,8 +46,6 @@ void sj_command_suspend(sj_report *report);
 void sj_command_resume(sj_report *report);
 void sj_command_kill(sj_report *report);
 void sj_command_gc(sj_report *report);
-/* Destroys the processes whose constructors this one rests in, as an exception that left them would. */
-void sj_abandon_constructions(sj_vm *vm, const sj_object *process);
 /* Starts the journal's entry for a command: [name, operand ...]. The caller packs the operands. */
 msgpack_packer sj_journal_command(sj_vm *vm, const char *name, size_t operand_count);
 

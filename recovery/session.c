@@ -7,6 +7,7 @@
 
 #include "classes/library.h"
 #include "vm/compiler/input.h"
+#include "vm/sched/process.h"
 
 typedef struct subject {
     uint64_t ticket;

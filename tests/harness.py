@@ -61,6 +61,9 @@ class Sandbox:
     def report(self, *arguments):
         return json.loads(self.run(*arguments, "--json").stdout)
 
+    def dump(self):
+        return [json.loads(line) for line in self.run("dump").stdout.splitlines()]
+
     def logs(self):
         return self.run("logs").stdout.splitlines()
 

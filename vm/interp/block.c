@@ -56,7 +56,7 @@ void sj_leave_block(sj_vm *vm, bool is_thrown)
         vm->atomic_depth--;
     if (is_thrown && (block.kind == SJ_BLOCK_ATOMIC ||
                       (block.kind == SJ_BLOCK_ENGINE && sj_is_mistake(vm, vm->exception))))
-        sj_roll_back(vm->heap, block.savepoint);
+        sj_undo(vm, block.savepoint);
     sj_object *operand = sj_follow(vm->heap, block.operand);
     if (block.kind == SJ_BLOCK_CONSTRUCTING && is_thrown && operand != NULL &&
         sj_has_trait(operand, SJ_TRAIT_PROCESS))

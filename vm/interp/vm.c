@@ -72,5 +72,6 @@ void sj_vm_free(sj_vm *vm)
     sj_classes_free(&vm->classes);
     free(vm->trace.data);
     free(vm->charges.items);
+    free(vm->abandoned.items);
     free(vm->charge_index.entries);
 }

@@ -49,6 +49,7 @@ struct sj_vm {
     sj_void_reason void_reason; /* Set when sj_resolve finds a reference void. */
 
     sj_savepoint turn_start;
+    sj_objects abandoned; /* Half-made processes from earlier turns that this one gave up. */
     int64_t cut_at;
     int64_t atomic_limit;
     uint32_t atomic_depth;

@@ -31,8 +31,12 @@ void sj_start_process(sj_vm *vm, sj_object *process);
 /* The registered process with this id, or NULL. */
 sj_object *sj_find_process(sj_vm *vm, uint64_t id);
 
-/* Destroys a process whose constructor failed. */
+/* Destroys a process whose constructor the vm's exception has left. The current owner takes the exception. */
 void sj_abandon_process(sj_vm *vm, sj_object *process);
+/* Rolls back, but brings no abandoned process back, since its constructor stays unwound. */
+void sj_undo(sj_vm *vm, sj_savepoint savepoint);
+/* Destroys those that the process's resting `live` is constructing, before that is given up. */
+void sj_abandon_constructions(sj_vm *vm, const sj_object *process);
 /* Destroys the process and its occupants. It must not be the running one. The exception may be nil. */
 void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception);
 /* Between turns: terminates a process whose permit has run out, after letting others' handlers run. */

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "vm/interp/describe.h"
+#include "vm/interp/graph.h"
 #include "vm/sched/event.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/permit.h"
@@ -95,34 +96,89 @@ static void destroy_process(sj_vm *vm, sj_object *process)
     turn_out_guests(vm, process);
 }
 
-void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception)
+static void announce_death(sj_vm *vm, sj_object *process, sj_value exception)
 {
-    sj_objects ending = {0};
     sj_value record = sj_nil();
-    sj_object *host = sj_part(vm, process, SJ_PROCESS_PLACE);
+    sj_object *place = sj_part(vm, process, SJ_PROCESS_PLACE);
     if (sj_exit_place(vm, process, &record))
-        sj_send_process_event(vm, SJ_CLASS_DEATH_EVENT, host, host, record, exception);
-    SJ_PUSH(ending, process);
-    for (size_t i = 0; i < ending.count; i++) {
-        sj_cursor cursor;
-        const sj_object *place = ending.items[i];
-        const sj_value *entry = sj_has_trait(place, SJ_TRAIT_PLACE)
-                                    ? sj_seek_part(vm, place, SJ_PROCESS_CONTACTS, 0, &cursor)
-                                    : NULL;
-        for (; entry != NULL; entry = sj_map_next(vm->heap, &cursor)) {
-            if (sj_follow(vm->heap, entry[0]) != NULL)
-                SJ_PUSH(ending, entry[0].as.object);
+        sj_send_process_event(vm, SJ_CLASS_DEATH_EVENT, place, place, record, exception);
+}
+
+static void add_occupants(sj_vm *vm, const sj_object *place, sj_objects *ending)
+{
+    sj_cursor cursor;
+    for (const sj_value *entry = sj_seek_part(vm, place, SJ_PROCESS_CONTACTS, 0, &cursor); entry != NULL;
+         entry = sj_map_next(vm->heap, &cursor)) {
+        if (sj_follow(vm->heap, entry[0]) != NULL)
+            SJ_PUSH(*ending, entry[0].as.object);
+    }
+}
+
+/* The processes in whose constructors the activation rests, which nobody else could finish. */
+static void add_unfinished(sj_vm *vm, const sj_object *activation, sj_objects *ending)
+{
+    const sj_stack *stack = activation->items;
+    for (size_t i = 0; stack != NULL && i < stack->blocks.count; i++) {
+        const sj_block *block = &stack->blocks.items[i];
+        sj_object *made = block->kind == SJ_BLOCK_CONSTRUCTING ? sj_follow(vm->heap, block->operand) : NULL;
+        if (made != NULL && sj_has_trait(made, SJ_TRAIT_PROCESS)) {
+            announce_death(vm, made, sj_nil());
+            SJ_PUSH(*ending, made);
         }
     }
-    while (ending.count > 0)
-        destroy_process(vm, SJ_POP(ending));
+}
+
+/* Destroys these and all that cannot outlive them, and frees the list. */
+static void destroy_all(sj_vm *vm, sj_objects ending)
+{
+    for (size_t i = 0; i < ending.count; i++) {
+        const sj_object *process = ending.items[i];
+        uint64_t id = 0;
+        if (sj_has_trait(process, SJ_TRAIT_PLACE))
+            add_occupants(vm, process, &ending);
+        for (const sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;)
+            add_unfinished(vm, activation, &ending);
+    }
+    while (ending.count > 0) {
+        sj_object *process = SJ_POP(ending);
+        if (!sj_is_destroyed(process))
+            destroy_process(vm, process);
+    }
     free(ending.items);
     vm->heap->clock++;
 }
 
+void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception)
+{
+    sj_objects ending = {0};
+    announce_death(vm, process, exception);
+    SJ_PUSH(ending, process);
+    destroy_all(vm, ending);
+}
+
+void sj_abandon_constructions(sj_vm *vm, const sj_object *process)
+{
+    sj_objects ending = {0};
+    add_unfinished(vm, sj_part(vm, process, SJ_PROCESS_LIVE), &ending);
+    destroy_all(vm, ending);
+}
+
+/* The list needs no marking, since an older process that has been destroyed is in the turn's snapshots. */
 void sj_abandon_process(sj_vm *vm, sj_object *process)
 {
+    sj_take_over(vm, sj_load(vm->heap, vm->exception.as.object), vm->context.owner);
+    if (process->id < vm->turn_start.first_new_id)
+        SJ_PUSH(vm->abandoned, process);
     sj_terminate(vm, process, vm->exception);
+}
+
+void sj_undo(sj_vm *vm, sj_savepoint savepoint)
+{
+    sj_roll_back(vm->heap, savepoint);
+    for (size_t i = 0; i < vm->abandoned.count; i++) {
+        if (!sj_is_destroyed(vm->abandoned.items[i]))
+            sj_terminate(vm, vm->abandoned.items[i], sj_nil());
+    }
 }
 
 static void report(sj_vm *vm, const sj_object *process, const char *verdict, sj_bytes details)

@@ -81,7 +81,7 @@ static sj_value undo_if_mistaken(sj_vm *vm)
     exception =
         sj_resolve(vm, exception, NULL) != NULL ? sj_copy(vm, exception, vm->context.process) : sj_nil();
     if (is_undone)
-        sj_roll_back(vm->heap, vm->turn_start);
+        sj_undo(vm, vm->turn_start);
     return exception;
 }
 
@@ -91,6 +91,7 @@ static void finish(sj_vm *vm, sj_ending ending)
     sj_object *process = activation->owner;
     sj_value exception = ending == SJ_FAILED ? undo_if_mistaken(vm) : sj_nil();
     sj_forget_savepoints(vm->heap);
+    vm->abandoned.count = 0;
     sj_settle_charges(vm);
     if (ending == SJ_CUT)
         requeue(vm);

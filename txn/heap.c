@@ -75,7 +75,7 @@ sj_object *sj_constant_text(sj_heap *heap, sj_arena *arena, sj_bytes text)
         all_bits |= character;
     }
     sj_object *constant = sj_constant_new(heap, arena, SJ_KIND_TEXT, all_bits > UINT8_MAX ? 4 : 1, count);
-    if (count == text.size) {
+    if (count > 0 && count == text.size) {
         memcpy(constant->items, text.data, count);
         return constant;
     }

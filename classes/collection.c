@@ -9,9 +9,21 @@ enum {
     ITERATOR_CURRENT
 };
 
+bool sj_is_redefined(sj_vm *vm, const sj_object *collection, sj_known_name operation)
+{
+    if (collection->class->definition->is_predefined)
+        return false;
+    sj_class *holder = NULL;
+    const sj_feature *feature =
+        sj_find_feature(&vm->classes, collection->class, 0, vm->classes.names[operation], false, &holder);
+    return feature != NULL && !feature->definition->is_predefined;
+}
+
 SJ_NATIVE(initialize)
 {
     sj_object *self = sj_mark_initialized(vm, arguments[0]);
+    if (sj_is_redefined(vm, self, SJ_NAME_INCLUDE))
+        return sj_delegate(vm, "_includeEach");
     for (uint32_t i = 1; i <= count; i++)
         sj_sequence_append(vm->heap, self, arguments[i]);
     sj_charge_for(vm, count);

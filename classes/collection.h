@@ -5,6 +5,8 @@
 #include "classes/native.h"
 #include "vm/interp/set.h"
 
+/* Whether a program's class has its own `include` or `set`, which constructors then have to request. */
+bool sj_is_redefined(sj_vm *vm, const sj_object *collection, sj_known_name operation);
 /* The index of the first match from `start` on, or the length. The sequence's Match must be predefined. */
 uint64_t sj_find_in_sequence(sj_vm *vm, sj_object *sequence, uint64_t start, sj_value item);
 /* An empty List with the collection's Item and Match. */

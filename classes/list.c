@@ -18,13 +18,6 @@ static bool read_position(sj_vm *vm, const sj_object *list, sj_value position, u
     return false;
 }
 
-static bool may_gain(sj_vm *vm, sj_value reference, sj_value item)
-{
-    sj_object *list = reference.as.object;
-    return sj_may_change(vm, reference) && sj_is_fit_item(vm, list, &list->class->item, item) &&
-           (list->kind == SJ_KIND_VALUES || sj_is_bearable_length(vm, sj_sequence_length(list) + 1));
-}
-
 SJ_NATIVE(get)
 {
     sj_object *self = arguments[0].as.object;
@@ -39,10 +32,13 @@ static sj_outcome put(sj_vm *vm, sj_value *arguments, bool replaces)
     sj_object *self = arguments[0].as.object;
     uint64_t length = sj_sequence_length(self);
     uint64_t index = 0;
-    if (!may_gain(vm, arguments[0], arguments[2]) ||
+    if (!sj_may_change(vm, arguments[0]) || !sj_is_fit_item(vm, self, &self->class->item, arguments[2]) ||
         !read_position(vm, self, arguments[1], length + 1, &index))
         return SJ_THROWN;
-    (replaces && index < length ? sj_sequence_set : sj_sequence_insert)(vm->heap, self, index, arguments[2]);
+    bool grows = !replaces || index == length;
+    if (grows && self->kind != SJ_KIND_VALUES && !sj_is_bearable_length(vm, length + 1))
+        return SJ_THROWN;
+    (grows ? sj_sequence_insert : sj_sequence_set)(vm->heap, self, index, arguments[2]);
     return SJ_RETURNED;
 }
 

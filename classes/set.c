@@ -18,8 +18,8 @@ static void put(sj_vm *vm, sj_object *set, sj_value key, sj_value value)
 SJ_NATIVE(set_initialize)
 {
     sj_object *self = sj_mark_initialized(vm, arguments[0]);
-    if (!sj_is_hashed(self))
-        return sj_delegate(vm, "_initializeMatching");
+    if (!sj_is_hashed(self) || sj_is_redefined(vm, self, SJ_NAME_INCLUDE))
+        return sj_delegate(vm, "_includeEach");
     for (uint32_t i = 1; i <= count; i++)
         put(vm, self, arguments[i], sj_nil());
     vm->clicks += count;
@@ -31,6 +31,8 @@ SJ_NATIVE(set_include)
     sj_object *self = arguments[0].as.object;
     if (!sj_may_change(vm, arguments[0]) || !are_fit(vm, self, arguments[1], sj_nil()))
         return SJ_THROWN;
+    if (sj_has_trait(self, SJ_TRAIT_DICTIONARY) && sj_is_redefined(vm, self, SJ_NAME_SET))
+        return sj_delegate(vm, "_includeKey");
     if (!sj_is_hashed(self))
         return sj_delegate(vm, "_includeMatch");
     put(vm, self, arguments[1], sj_nil());
@@ -187,14 +189,15 @@ SJ_NATIVE(dictionary_initialize)
     if (count % 2 != 0)
         return sj_throw_about(vm, SJ_CLASS_ARGUMENT_INVALID, "keys and values come in pairs, but the key ",
                               arguments[count], " has no value");
+    bool is_direct = sj_is_hashed(self) && !sj_is_redefined(vm, self, SJ_NAME_SET);
     for (uint32_t i = 1; i < count; i += 2) {
         if (!are_fit(vm, self, arguments[i], arguments[i + 1]))
             return SJ_THROWN;
-        if (sj_is_hashed(self))
+        if (is_direct)
             put(vm, self, arguments[i], arguments[i + 1]);
     }
     vm->clicks += count / 2;
-    return sj_is_hashed(self) ? SJ_RETURNED : sj_delegate(vm, "_initializePairs");
+    return is_direct ? SJ_RETURNED : sj_delegate(vm, "_initializePairs");
 }
 
 static sj_outcome throw_missing(sj_vm *vm, sj_value key)

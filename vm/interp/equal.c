@@ -26,7 +26,7 @@ typedef struct task {
 typedef struct assumption {
     const sj_object *first;
     const sj_object *second;
-    uint64_t earlier; /* 1 more than the place of the previous assumption about `first`, or 0. */
+    uint64_t earlier; /* 1 more than the place of the previous assumption with the same key, or 0. */
 } assumption;
 
 typedef struct comparison {
@@ -34,7 +34,7 @@ typedef struct comparison {
     SJ_ARRAY(task) tasks;
     SJ_ARRAY(item) items;
     SJ_ARRAY(assumption) assumptions;
-    sj_word_table latest; /* First object to its latest assumption. */
+    sj_word_table latest; /* The key of a pair to its latest assumption. */
     size_t steps;
 } comparison;
 
@@ -97,6 +97,12 @@ static bool compare_values(comparison *comparison, sj_value first, sj_object *fi
     return true;
 }
 
+/* Both count, since one object may be compared with very many. */
+static uint64_t key_of_pair(const sj_object *first, const sj_object *second)
+{
+    return (sj_mix((uintptr_t)first) + (uintptr_t)second) | 1;
+}
+
 /* Returns false if the two were assumed equal already. Small comparisons are not worth a table. */
 static bool assume(comparison *comparison, const sj_object *first, const sj_object *second)
 {
@@ -105,9 +111,10 @@ static bool assume(comparison *comparison, const sj_object *first, const sj_obje
     };
     if (++comparison->steps <= STEPS_WITHOUT_TABLE)
         return true;
-    sj_word_entry *latest = sj_word_table_add(&comparison->latest, (uintptr_t)first);
+    sj_word_entry *latest = sj_word_table_add(&comparison->latest, key_of_pair(first, second));
     for (uint64_t at = latest->as.number; at != 0; at = comparison->assumptions.items[at - 1].earlier) {
-        if (comparison->assumptions.items[at - 1].second == second)
+        const assumption *made = &comparison->assumptions.items[at - 1];
+        if (made->first == first && made->second == second)
             return false;
     }
     SJ_PUSH(comparison->assumptions, (assumption){first, second, latest->as.number});
@@ -222,7 +229,8 @@ static bool backtrack(comparison *comparison)
             continue;
         while (comparison->assumptions.count > run.assumption_count) {
             assumption wrong = SJ_POP(comparison->assumptions);
-            sj_word_table_add(&comparison->latest, (uintptr_t)wrong.first)->as.number = wrong.earlier;
+            sj_word_table_add(&comparison->latest, key_of_pair(wrong.first, wrong.second))->as.number =
+                wrong.earlier;
         }
         if (start_trial(comparison, run))
             return true;

@@ -72,7 +72,10 @@ sj_order sj_order_numbers(sj_value left, sj_value right)
 
 bool sj_parse_integer(sj_heap *heap, sj_arena *arena, sj_bytes text, sj_value *integer)
 {
-    if (text.size > SJ_MOST_INTEGER_BITS / 3)
+    size_t first = 0;
+    while (first < text.size && (text.data[first] == '-' || text.data[first] == '0'))
+        first++;
+    if (text.size - first > SJ_MOST_INTEGER_BITS / 3)
         return false;
     sj_buffer digits = {0};
     sj_buffer_add(&digits, text.data, text.size);

@@ -80,6 +80,12 @@ static inline sj_value sj_put_in(sj_vm *vm, const sj_object *object, sj_value va
     return object->owner == vm->home ? value : sj_hand_over(vm, value, vm->home);
 }
 
+/* Whether a Time can be this many microseconds from 1970. The difference of any two then fits too. */
+static inline bool sj_is_bearable_time(int64_t time)
+{
+    return time > -(INT64_C(1) << 62) && time < INT64_C(1) << 62;
+}
+
 /* These return false after throwing. */
 
 /* ArgumentInvalid unless the number is nil or within the bounds. INT64_MAX is no upper bound. */

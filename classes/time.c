@@ -15,11 +15,11 @@ SJ_NATIVE(adjust)
     int64_t change = 0;
     int64_t time = 0;
     double real_change = round(sj_number_as_real(arguments[1]) * SJ_SECOND);
-    bool is_in_range = fabs(real_change) < 0x1p62;
+    bool is_in_range = fabs(real_change) < 0x1.fffffp62;
     if (is_in_range)
         change = sj_is(arguments[1], SJ_INTEGER) ? arguments[1].as.integer * SJ_SECOND : (int64_t)real_change;
     if (!is_in_range || __builtin_add_overflow(sj_microseconds_of(vm, arguments[0]), change, &time) ||
-        llabs(time / 2) >= INT64_MAX / 4)
+        !sj_is_bearable_time(time))
         return sj_throw_about(vm, SJ_CLASS_LIMIT_EXCEEDED, "adjusting by ", arguments[1],
                               " seconds leads beyond 146,000 years from 1970");
     return sj_give(arguments, sj_immediate(SJ_TIME, time));

@@ -135,6 +135,8 @@ void sj_store_check(sj_store *store, int error)
     const char *path = store->is_durable ? store->directory.path : "(temporary)";
     if (store->sync_error != 0)
         sj_fail(store->failure, "cannot sync the store '%s': %s", path, strerror(store->sync_error));
+    if (error == DB_RUNRECOVERY)
+        sj_fail(store->failure, "the store '%s' is damaged, or its disk has failed%s", path, store->detail);
     if (error != 0)
         sj_fail(store->failure, "cannot use the store '%s': %s%s", path, db_strerror(error), store->detail);
 }

@@ -44,7 +44,9 @@ def test_damage_is_named(sandbox):
     with open(sandbox.path / "copy/objects.db", "r+b") as file:
         file.seek(4096 + 4000)
         file.write(b"torn")
-    assert "checksum" in sandbox.run("ps", "--store", "copy", status=3).stderr
+    # Berkeley DB frees nothing once it has panicked.
+    report = sandbox.run("ps", "--store", "copy", status=3, LSAN_OPTIONS="detect_leaks=0").stderr
+    assert "is damaged" in report and "checksum" in report
 
 
 def test_interrupted_creation_starts_over(sandbox):

@@ -149,7 +149,7 @@ static sj_object *admit(sj_vm *vm, const sj_site *site, sj_value responder)
     bool is_own_request = sj_is(frame->base[0], SJ_REFERENCE) && frame->base[0].as.object == object;
     if ((object->bar & SJ_BAR_CONSTRUCTING) && !(is_own_request && (object->flags & SJ_INITIALIZED))) {
         sj_throw(vm, SJ_CLASS_OBJECT_UNINITIALIZED,
-                 "'%s' was requested of a %s whose constructor has not finished", site->selector->text,
+                 "'%s' was requested of this %s before its constructor had finished", site->selector->text,
                  sj_class_identifier(object->class));
         return NULL;
     }

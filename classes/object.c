@@ -1,5 +1,6 @@
 /* Object, Class, ClassName, and the classes that compare. */
 #include "classes/native.h"
+#include "classes/offer.h"
 #include "vm/interp/catalog.h"
 #include "vm/interp/graph.h"
 #include "vm/sched/permit.h"
@@ -38,6 +39,8 @@ SJ_NATIVE(object_class)
 SJ_NATIVE(is_frozen)
 {
     const sj_object *object = owned_responder(arguments);
+    if (sj_is(arguments[0], SJ_CLASS))
+        return sj_give(arguments, sj_boolean(sj_has_frozen(vm, vm->context.owner, arguments[0].as.class)));
     return sj_give(arguments, sj_boolean(object != NULL && (object->bar & SJ_BAR_FROZEN)));
 }
 
@@ -141,7 +144,7 @@ static bool is_owners_to_change(sj_vm *vm, const sj_object *object, const char *
     return object == NULL || object->owner == vm->context.owner;
 }
 
-/* A frozen object is locked, but the language lets it be isolated. */
+/* A stub is locked, but the language lets it be isolated. */
 SJ_NATIVE(isolate)
 {
     sj_object *object = owned_responder(arguments);
@@ -150,7 +153,7 @@ SJ_NATIVE(isolate)
     if (!sj_is(arguments[0], SJ_REFERENCE))
         return sj_throw_about(vm, SJ_CLASS_REFERENCE_PROTECTED, "", arguments[0],
                               " is immutable, so it cannot be isolated");
-    if (object != NULL && (object->bar & SJ_BAR_FROZEN) && !(arguments[0].meta & SJ_PROTECTED))
+    if (object != NULL && sj_is_stub(object) && !(arguments[0].meta & SJ_PROTECTED))
         return SJ_RETURNED;
     if (!sj_may_change(vm, arguments[0]))
         return SJ_THROWN;

@@ -268,6 +268,17 @@ const sj_stored_class *sj_find_class(sj_classes *classes, uint64_t number)
     return stored;
 }
 
+static void add_derivation(sj_classes *classes, sj_buffer *name, const sj_class *class)
+{
+    sj_buffer_add(name, sj_name_of_class(classes, class->definition->class)->text, SJ_DIGEST_SIZE);
+    for (uint32_t i = 0; i < class->definition->formal_count; i++) {
+        const sj_symbol *parameter = sj_name_of_class(classes, class->parameters[i]);
+        uint8_t size[] = {(uint8_t)(parameter->size >> 8), (uint8_t)parameter->size};
+        sj_buffer_add(name, size, sizeof size);
+        sj_buffer_add(name, parameter->text, parameter->size);
+    }
+}
+
 sj_symbol *sj_name_of_class(sj_classes *classes, sj_class *class)
 {
     const sj_definition *definition = class->definition;
@@ -276,18 +287,26 @@ sj_symbol *sj_name_of_class(sj_classes *classes, sj_class *class)
     if (class->name != NULL)
         return class->name;
     sj_buffer text = {0};
-    if (class == definition->class) {
+    if (class == definition->class)
         sj_buffer_format(&text, "predefined %s", definition->name->text);
-    } else {
-        sj_buffer_add_text(&text, "derived ");
-        sj_buffer_add(&text, sj_name_of_class(classes, definition->class)->text, SJ_DIGEST_SIZE);
-        for (uint32_t i = 0; i < definition->formal_count; i++)
-            sj_buffer_add(&text, sj_name_of_class(classes, class->parameters[i])->text, SJ_DIGEST_SIZE);
-    }
+    else
+        add_derivation(classes, &text, class);
     sj_digest digest = sj_sha256(sj_buffer_bytes(&text));
+    bool is_spelt_out = class != definition->class && text.size <= SJ_LONGEST_CLASS_NAME;
+    class->name = sj_intern_pinned(&classes->heap->symbols,
+                                   is_spelt_out ? sj_buffer_bytes(&text) : digest_bytes(&digest));
     free(text.data);
-    class->name = sj_intern_pinned(&classes->heap->symbols, digest_bytes(&digest));
     return class->name;
+}
+
+bool sj_are_within_bounds(sj_classes *classes, const sj_definition *family, sj_class *const *parameters)
+{
+    for (uint32_t i = 0; i < family->formal_count; i++) {
+        if (parameters[i]->depth >= SJ_MOST_DERIVATION_DEPTH ||
+            !sj_is_subclass(classes, parameters[i], family->formals[i].class->bound))
+            return false;
+    }
+    return true;
 }
 
 bool sj_is_subclass_by_name(sj_classes *classes, sj_class *class, const sj_symbol *name)

@@ -45,8 +45,16 @@ sj_definition *sj_load_definition(sj_classes *classes, const sj_digest *digest);
 uint64_t sj_number_class(sj_classes *classes, sj_class *class);
 const sj_stored_class *sj_find_class(sj_classes *classes, uint64_t number);
 
-/* The digest in the class's ClassName. A family and its default derivation have the same one. */
+enum {
+    SJ_LONGEST_CLASS_NAME = 1024
+};
+
+/* The octets of the class's ClassName. A family and its default derivation have the same digest. Any other
+ * derivation has that digest, then for each parameter a size in two octets and a name, so that the class can
+ * be derived from its name; or the digest of all that, if it would be longer than the limit. */
 sj_symbol *sj_name_of_class(sj_classes *classes, sj_class *class);
+/* Whether source code could derive a class from the family with these parameters. */
+bool sj_are_within_bounds(sj_classes *classes, const sj_definition *family, sj_class *const *parameters);
 /* Whether the class is, or is below, the one with this name. A family's name stands for all derived from it.
  */
 bool sj_is_subclass_by_name(sj_classes *classes, sj_class *class, const sj_symbol *name);

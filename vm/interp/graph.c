@@ -2,7 +2,7 @@
 #include "vm/interp/graph.h"
 
 #include "txn/sequence.h"
-#include "vm/interp/set.h"
+#include "vm/interp/package.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/process.h"
 
@@ -68,8 +68,10 @@ void sj_add_closure(sj_vm *vm, sj_closure *closure, sj_object *root)
 {
     size_t next = closure->objects.count;
     add_member(closure, root);
-    for (; next < closure->objects.count; next++)
-        reach_from(vm, closure, closure->objects.items[next]);
+    for (; next < closure->objects.count; next++) {
+        if (closure->enters == NULL || closure->enters(closure->context, closure->objects.items[next]))
+            reach_from(vm, closure, closure->objects.items[next]);
+    }
 }
 
 void sj_closure_free(sj_closure *closure)
@@ -87,11 +89,8 @@ static sj_value copy_constant(sj_vm *vm, sj_object *constant, sj_object *owner)
     return sj_reference(vm->heap, copy);
 }
 
-sj_object *sj_copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owner)
+static sj_object *copy_contents(sj_vm *vm, sj_object *copy, const sj_object *object)
 {
-    sj_object *copy = sj_object_new(vm->heap, object->class, owner, 0);
-    copy->flags = object->flags & SJ_DURABLE_FLAGS;
-    copy->bar = object->bar & SJ_BAR_FROZEN;
     copy->kind = object->kind;
     copy->height = object->height;
     if (sj_slot_count(object) > 0)
@@ -103,14 +102,24 @@ sj_object *sj_copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owne
     return copy;
 }
 
+sj_object *sj_copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owner)
+{
+    sj_object *copy = sj_object_new(vm->heap, object->class, owner, 0);
+    copy->flags = object->flags & SJ_DURABLE_FLAGS;
+    copy->bar = object->bar & SJ_BAR_FROZEN;
+    return copy_contents(vm, copy, object);
+}
+
 void sj_finish_copies(sj_vm *vm, sj_object *const *copies, size_t count)
 {
+    sj_word_table hashes = {0};
     for (size_t i = 0; i < count; i++) {
         if (sj_has_trait(copies[i], SJ_TRAIT_SET))
-            sj_set_rehash(vm, copies[i]);
+            sj_set_rehash(vm, copies[i], &hashes);
         if (sj_has_trait(copies[i], SJ_TRAIT_RESOURCE))
             memset(copies[i]->slots, 0, sj_first_compared_slot(copies[i]) * sizeof(sj_value));
     }
+    free(hashes.entries);
 }
 
 typedef struct copying {
@@ -141,13 +150,16 @@ static sj_value translate(copying *copying, sj_value value, sj_object *holder)
     return value;
 }
 
-sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner)
+/* The copy of the object itself goes into `target`, if there is one. */
+static sj_object *copy_closure(sj_vm *vm, sj_object *object, sj_object *owner, sj_object *target)
 {
     copying copying = {.vm = vm, .closure = {.stops_at_uncopied = true}, .owner = owner};
     sj_add_closure(vm, &copying.closure, object);
     const sj_objects *originals = &copying.closure.objects;
     copying.copies = sj_allocate(originals->count * sizeof(sj_object *));
-    for (size_t i = 0; i < originals->count; i++)
+    copying.copies[0] =
+        target != NULL ? copy_contents(vm, target, object) : sj_copy_shallowly(vm, object, owner);
+    for (size_t i = 1; i < originals->count; i++)
         copying.copies[i] = sj_copy_shallowly(vm, originals->items[i], owner);
     for (size_t i = 0; i < originals->count; i++) {
         sj_object *copy = copying.copies[i];
@@ -161,6 +173,32 @@ sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner)
     free(copying.copies);
     sj_closure_free(&copying.closure);
     return duplicate;
+}
+
+sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner)
+{
+    return copy_closure(vm, object, owner, NULL);
+}
+
+void sj_make_stub(sj_vm *vm, sj_object *object, sj_value authority, sj_value identity, sj_value key)
+{
+    sj_tree_clear(vm->heap, object, sizeof(sj_value));
+    object->kind = SJ_KIND_VALUES;
+    object->bar |= SJ_BAR_FROZEN;
+    for (uint32_t i = 0; i < sj_slot_count(object); i++)
+        object->slots[i] = sj_nil();
+    sj_value items[SJ_STUB_ITEM_COUNT] = {sj_keyed(0, 0), authority, identity, key};
+    memcpy(sj_node_open(vm->heap, object, 0, SJ_STUB_ITEM_COUNT), items, sizeof items);
+}
+
+void sj_copy_into(sj_vm *vm, sj_object *stub, sj_object *object)
+{
+    sj_touch(vm->heap, stub);
+    stub->bar &= ~SJ_BAR_FROZEN;
+    if (sj_is_constant(object))
+        copy_contents(vm, stub, copy_constant(vm, object, stub->owner).as.object);
+    else
+        copy_closure(vm, object, stub->owner, stub);
 }
 
 sj_value sj_copy(sj_vm *vm, sj_value value, sj_object *owner)
@@ -278,6 +316,10 @@ void sj_lock(sj_vm *vm, sj_object *object)
     sj_isolate(vm, object);
     sj_touch(vm->heap, object);
     object->flags |= SJ_LOCKED;
+    sj_word_table hashes = {0};
+    if (sj_has_trait(object, SJ_TRAIT_PACKAGE))
+        sj_seal_package(vm, object, &hashes);
+    free(hashes.entries);
 }
 
 static uint64_t values_size(const sj_value *values, size_t count)

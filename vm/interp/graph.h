@@ -15,6 +15,9 @@ typedef struct sj_closure {
     sj_object *only_owner; /* If set, the objects of others are left out, and count as foreign. */
     bool stops_at_uncopied;
     bool has_foreign; /* It refers to something left out, other than its own owner. */
+    /* If set, this is shown each member once, may change it, and says whether to go on to its parts. */
+    bool (*enters)(void *context, sj_object *member);
+    void *context;
 } sj_closure;
 
 /* Adds a resident object and its closure. Other processes are always left out, and so are constants. The
@@ -27,6 +30,25 @@ static inline bool sj_is_in_closure(const sj_closure *closure, const sj_object *
     return sj_word_table_find(&closure->members, (uintptr_t)object) != NULL;
 }
 
+/* A stub is what freezing leaves of an object: nil properties, and these items whatever its class. An object
+ * that is frozen and no stub is a member of a frozen class, and is intact. */
+enum {
+    SJ_STUB_MARK,      /* A keyed integer, which no list holds. */
+    SJ_STUB_AUTHORITY, /* Of the package's name. */
+    SJ_STUB_IDENTITY,
+    SJ_STUB_KEY,
+    SJ_STUB_ITEM_COUNT
+};
+
+static inline bool sj_is_stub(const sj_object *object)
+{
+    return (object->bar & SJ_BAR_FROZEN) && object->kind == SJ_KIND_VALUES && object->count > 0 &&
+           sj_is(sj_items(object)[SJ_STUB_MARK], SJ_KEYED);
+}
+
+/* Discards the object's properties and items. The object's owner holds the three values. */
+void sj_make_stub(sj_vm *vm, sj_object *object, sj_value authority, sj_value identity, sj_value key);
+
 /* The reference must have been resolved. A constant's copy is an ordinary object. */
 sj_value sj_copy(sj_vm *vm, sj_value value, sj_object *owner);
 /* As sj_copy, for an object that is no constant, even if it is uncopied. */
@@ -35,6 +57,8 @@ sj_object *sj_duplicate(sj_vm *vm, sj_object *object, sj_object *owner);
  * replaced, new hashes for the sets and no users for the resources. */
 sj_object *sj_copy_shallowly(sj_vm *vm, const sj_object *object, sj_object *owner);
 void sj_finish_copies(sj_vm *vm, sj_object *const *copies, size_t count);
+/* Makes a stub a copy of an object of the same class, which may be a constant. It keeps its identity. */
+void sj_copy_into(sj_vm *vm, sj_object *stub, sj_object *object);
 /* Passes a resolved reference by owner. Throws ObjectUnowned unless one of the two owns all of it. */
 sj_outcome sj_transfer(sj_vm *vm, sj_value reference, sj_object *giver, sj_object *taker);
 /* Gives the taker as much of the object's closure as the object's owner has. */
@@ -50,8 +74,16 @@ uint64_t sj_own_size(const sj_object *object);
 bool sj_equal(sj_vm *vm, sj_value first, sj_value second, sj_object *holder);
 bool sj_same(sj_vm *vm, sj_value first, sj_value second, sj_object *holder);
 /* Equal values have equal hashes; or if `by_identity`, the same ones do. Hashes are stored, so these must
- * never change. The result is no more than SJ_KEY_MAX. */
-uint64_t sj_hash(sj_vm *vm, sj_value value, sj_object *holder, bool by_identity);
+ * never change. The result is no more than SJ_KEY_MAX. A memo, which may be NULL, spares hashing a large
+ * object twice. It is good for as long as no object changes. */
+uint64_t sj_hash_with_memo(sj_vm *vm, sj_value value, sj_object *holder, bool by_identity,
+                           sj_word_table *memo);
+
+static inline uint64_t sj_hash(sj_vm *vm, sj_value value, sj_object *holder, bool by_identity)
+{
+    return sj_hash_with_memo(vm, value, holder, by_identity, NULL);
+}
+
 /* The first of an object's properties that counts for copy-equality. */
 uint32_t sj_first_compared_slot(const sj_object *object);
 

@@ -17,9 +17,11 @@ bool sj_matches(sj_vm *vm, const sj_object *collection, sj_value first, sj_value
                                                                                   collection->owner);
 }
 
-static uint64_t hash_of(sj_vm *vm, const sj_object *set, sj_value key)
+static uint64_t hash_of(sj_vm *vm, const sj_object *set, sj_value key, sj_word_table *memo)
 {
-    return sj_is_hashed(set) ? sj_hash(vm, key, set->owner, sj_has_trait(set, SJ_TRAIT_MATCHES_SAME)) : 0;
+    return sj_is_hashed(set)
+               ? sj_hash_with_memo(vm, key, set->owner, sj_has_trait(set, SJ_TRAIT_MATCHES_SAME), memo)
+               : 0;
 }
 
 /* The entry of the index that goes with one of the set's. */
@@ -32,7 +34,7 @@ sj_value *sj_set_find(sj_vm *vm, sj_object *set, sj_value key, sj_search *search
 {
     sj_heap *heap = vm->heap;
     sj_object *index = sj_follow(heap, set->slots[SJ_SET_INDEX]);
-    search->hash = hash_of(vm, set, key);
+    search->hash = hash_of(vm, set, key, NULL);
     if (index == NULL) {
         sj_value *entry = sj_map_seek(heap, set, 0, &search->cursor);
         while (entry != NULL && ((uint64_t)entry->as.integer != search->hash ||
@@ -134,10 +136,18 @@ void sj_set_put(sj_vm *vm, sj_object *set, sj_search *search, sj_value key, sj_v
         build_index(vm, set);
 }
 
+void sj_set_append_unhashed(sj_vm *vm, sj_object *set, sj_value key, sj_value value)
+{
+    sj_add_to_slot(vm->heap, set, SJ_SET_SERIAL, 1);
+    sj_add_to_slot(vm->heap, set, SJ_SET_LENGTH, 1);
+    sj_value entry[] = {sj_keyed((uint64_t)sj_count_of(set->slots[SJ_SET_SERIAL]), 0), key, value};
+    sj_map_insert(vm->heap, set, entry);
+}
+
 void sj_set_rekey(sj_vm *vm, sj_object *set, sj_search *search, sj_value key)
 {
     sj_object *index = sj_follow(vm->heap, set->slots[SJ_SET_INDEX]);
-    uint64_t hash = hash_of(vm, set, key);
+    uint64_t hash = hash_of(vm, set, key, NULL);
     sj_value *entry = sj_map_change(vm->heap, &search->cursor);
     if (index != NULL)
         sj_map_remove(vm->heap, index, index_entry(entry));
@@ -157,20 +167,28 @@ void sj_set_clear(sj_vm *vm, sj_object *set)
     set->slots[SJ_SET_LENGTH] = set->slots[SJ_SET_CHECKED] = set->slots[SJ_SET_FOREIGN] = sj_nil();
 }
 
-void sj_set_rehash(sj_vm *vm, sj_object *set)
+/* A key may lead back to the dictionary, and hashing that drops its void keys, so no cursor outlasts a hash.
+ */
+void sj_set_rehash(sj_vm *vm, sj_object *set, sj_word_table *memo)
 {
     bool has_changed = false;
     sj_cursor cursor;
-    if (set->bar & SJ_BAR_FROZEN)
+    if (sj_is_stub(set))
         return;
-    for (const sj_value *entry = sj_map_seek(vm->heap, set, 0, &cursor); entry != NULL;
-         entry = sj_map_next(vm->heap, &cursor)) {
-        int64_t hash = (int64_t)hash_of(vm, set, entry[SJ_ENTRY_KEY]);
-        watch_key(vm, set, entry[SJ_ENTRY_KEY]);
-        if (hash == entry->as.integer)
+    for (const sj_value *entry = sj_map_seek(vm->heap, set, 0, &cursor); entry != NULL;) {
+        uint64_t serial = sj_stamp_of(*entry);
+        sj_value key = entry[SJ_ENTRY_KEY];
+        int64_t hash = (int64_t)hash_of(vm, set, key, memo);
+        watch_key(vm, set, key);
+        if (sj_is_reference(key))
+            entry = sj_map_seek(vm->heap, set, serial, &cursor);
+        if (entry == NULL || sj_stamp_of(*entry) != serial)
             continue;
-        sj_map_change(vm->heap, &cursor)->as.integer = hash;
-        has_changed = true;
+        if (hash != entry->as.integer) {
+            sj_map_change(vm->heap, &cursor)->as.integer = hash;
+            has_changed = true;
+        }
+        entry = sj_map_next(vm->heap, &cursor);
     }
     if (!has_changed && !sj_is_nil(set->slots[SJ_SET_INDEX]))
         return;

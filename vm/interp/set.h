@@ -20,6 +20,12 @@ enum {
     SJ_SET_SLOT_COUNT
 };
 
+/* A package's properties go on from a set's. */
+enum {
+    SJ_PACKAGE_INDEX = SJ_SET_SLOT_COUNT, /* See vm/interp/package.h. */
+    SJ_PACKAGE_NAME
+};
+
 /* The places in an entry. */
 enum {
     SJ_ENTRY_KEY = 1,
@@ -47,12 +53,14 @@ sj_value *sj_set_find(sj_vm *vm, sj_object *set, sj_value key, sj_search *search
 sj_value *sj_set_find_serial(sj_vm *vm, sj_object *set, uint64_t serial, sj_search *search);
 /* Includes the key last, in place of any that the search found. A set ignores the value. */
 void sj_set_put(sj_vm *vm, sj_object *set, sj_search *search, sj_value key, sj_value value);
+/* Includes the key last without looking at it. The set is of no use until sj_set_rehash. */
+void sj_set_append_unhashed(sj_vm *vm, sj_object *set, sj_value key, sj_value value);
 /* Gives the entry found another key, in the same place. */
 void sj_set_rekey(sj_vm *vm, sj_object *set, sj_search *search, sj_value key);
 void sj_set_remove(sj_vm *vm, sj_object *set, sj_search *search);
 void sj_set_clear(sj_vm *vm, sj_object *set);
-/* Hashes every key afresh, for a set whose keys have new identities. */
-void sj_set_rehash(sj_vm *vm, sj_object *set);
+/* Hashes every key afresh, for a set whose keys have new identities. See sj_hash_with_memo. */
+void sj_set_rehash(sj_vm *vm, sj_object *set, sj_word_table *memo);
 
 /* These take any collection. A dictionary first drops the keys that have gone void. */
 uint64_t sj_collection_length(sj_vm *vm, sj_object *collection);

@@ -42,6 +42,8 @@ uint32_t sj_first_compared_slot(const sj_object *object)
 {
     if (sj_has_trait(object, SJ_TRAIT_RESOURCE))
         return SJ_RESOURCE_CONDITION;
+    if (sj_has_trait(object, SJ_TRAIT_PACKAGE))
+        return SJ_PACKAGE_NAME;
     return sj_has_trait(object, SJ_TRAIT_SET) ? SJ_SET_SLOT_COUNT : 0;
 }
 
@@ -190,7 +192,9 @@ static bool compare_objects(comparison *comparison, task pair)
     }
     if (first->kind == SJ_KIND_PLAIN)
         return true;
-    if (!sj_has_trait(first, SJ_TRAIT_LIST) && !(first->bar & SJ_BAR_FROZEN))
+    if (sj_is_stub(first) != sj_is_stub(second))
+        return false;
+    if (!sj_has_trait(first, SJ_TRAIT_LIST) && !sj_is_stub(first))
         return compare_unordered(comparison, pair);
     uint64_t length = sj_sequence_length(first);
     bool is_equal = length == sj_sequence_length(second);

@@ -14,6 +14,7 @@ static const struct {
     const char *holder, *property, *class;
     const char *item; /* The first parameter of a family. */
 } engine_properties[] = {
+    {"Pattern", "_text", "String", NULL},
     {"Resource", "_condition", "Identifier", NULL},
     {"Resource", "_conditions", "Set", "Identifier"},
     {"Time", "_value", "Time", NULL},

@@ -59,18 +59,23 @@ libengine_la_SOURCES = \
 	vm/compiler/diagnostics.c \
 	vm/compiler/digest.c \
 	vm/compiler/digest.h \
+	vm/compiler/driver.h \
 	vm/compiler/features.c \
 	vm/compiler/generate_expression.c \
 	vm/compiler/generate_request.c \
 	vm/compiler/generate_statement.c \
 	vm/compiler/generator.c \
 	vm/compiler/generator.h \
+	vm/compiler/input.c \
+	vm/compiler/input.h \
 	vm/compiler/lexer.c \
 	vm/compiler/macros.c \
 	vm/compiler/outline.c \
 	vm/compiler/outline.h \
 	vm/compiler/parse_class.c \
 	vm/compiler/parse_expression.c \
+	vm/compiler/parse_input.c \
+	vm/compiler/parse_input.h \
 	vm/compiler/parser.c \
 	vm/compiler/parser.h \
 	vm/compiler/preprocessor.c \
@@ -99,6 +104,8 @@ libengine_la_SOURCES = \
 	vm/interp/known.h \
 	vm/interp/number.c \
 	vm/interp/number.h \
+	vm/interp/package.c \
+	vm/interp/package.h \
 	vm/interp/reference.c \
 	vm/interp/request.c \
 	vm/interp/saved_stack.c \
@@ -130,30 +137,54 @@ libengine_la_SOURCES = \
 	vm/sched/roster.h \
 	vm/sched/scheduler.c \
 	vm/sched/scheduler.h \
+	vm/sched/session.c \
+	vm/sched/session.h \
 	vm/sched/slots.h \
 	vm/sched/termination.c \
 	vm/sched/turn.c \
 	vm/unicode.h \
+	classes/calendar.c \
 	classes/collection.c \
 	classes/collection.h \
+	classes/decode.c \
+	classes/decode_classes.c \
+	classes/decode_rules.c \
+	classes/decode_sources.c \
+	classes/decoder.h \
+	classes/encode.c \
+	classes/encoding.h \
 	classes/engine.c \
 	classes/event.c \
+	classes/freeze.c \
+	classes/json.c \
+	classes/json.h \
+	classes/json_read.c \
+	classes/json_write.c \
 	classes/library.h \
 	classes/list.c \
+	classes/matcher.c \
+	classes/matcher.h \
 	classes/meeting.c \
 	classes/native.c \
 	classes/native.h \
 	classes/number.c \
 	classes/object.c \
+	classes/offer.c \
+	classes/offer.h \
 	classes/package.c \
+	classes/package_process.c \
+	classes/pattern.c \
+	classes/pattern_syntax.c \
 	classes/permit.c \
 	classes/place.c \
 	classes/primitive.c \
 	classes/process.c \
 	classes/process.h \
+	classes/random.c \
 	classes/resource.c \
 	classes/search.c \
 	classes/search.h \
+	classes/session_slots.c \
 	classes/set.c \
 	classes/string.c \
 	classes/time.c \
@@ -165,6 +196,7 @@ libengine_la_SOURCES = \
 	recovery/engine.h \
 	recovery/format.c \
 	recovery/loop.c \
+	recovery/operate.c \
 	recovery/programs.c \
 	recovery/query.c \
 	recovery/report.h \
@@ -172,6 +204,8 @@ libengine_la_SOURCES = \
 	recovery/report_object.c \
 	recovery/report_processes.c \
 	recovery/report_stack.c \
+	recovery/session.c \
+	recovery/session.h \
 	recovery/sojourn.h \
 	recovery/summary.h
 
@@ -180,11 +214,15 @@ predefined_classes = \
 	classes/core.tele \
 	classes/events.tele \
 	classes/exceptions.tele \
+	classes/json.tele \
 	classes/meetings.tele \
 	classes/packages.tele \
+	classes/pattern.tele \
 	classes/permits.tele \
 	classes/primitives.tele \
 	classes/processes.tele \
+	classes/random.tele \
+	classes/session.tele \
 	classes/strings.tele \
 	classes/time.tele \
 	classes/travel.tele
@@ -203,13 +241,40 @@ pkgconfig_DATA = recovery/sojourn.pc
 
 CLEANFILES = classes/embedded.c
 EXTRA_DIST = classes/embed $(predefined_classes)
-EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/cases tests/scenarios
+EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/cases tests/scenarios tests/fuzz
+EXTRA_DIST += tests/unit/fixture.h
 
-check_PROGRAMS =
-include classes/data.am
-include classes/packaging.am
-include tools/tools.am
-include tests/unit/unit.am
+bin_PROGRAMS = sojourn
+sojourn_CPPFLAGS = $(AM_CPPFLAGS) $(EDIT_CFLAGS)
+sojourn_LDADD = libengine.la $(EDIT_LIBS)
+sojourn_SOURCES = \
+	tools/check.c \
+	tools/command.c \
+	tools/command.h \
+	tools/dump.c \
+	tools/eval.c \
+	tools/evaluator.c \
+	tools/evaluator.h \
+	tools/gc.c \
+	tools/kill.c \
+	tools/logs.c \
+	tools/main.c \
+	tools/ps.c \
+	tools/repl.c \
+	tools/resume.c \
+	tools/run.c \
+	tools/show.c \
+	tools/stack.c \
+	tools/suspend.c
+
+# tests/run finds these by their sources' names.
+LDADD = libengine.la $(CMOCKA_LIBS)
+check_PROGRAMS = \
+	tests/unit/test_clock \
+	tests/unit/test_costs \
+	tests/unit/test_engine \
+	tests/unit/test_packages \
+	tests/unit/test_trees
 
 test-programs: $(check_PROGRAMS)
 

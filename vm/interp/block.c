@@ -113,10 +113,13 @@ sj_outcome sj_restore_context(sj_vm *vm, sj_object *process)
     return is_void ? sj_throw_void(vm) : SJ_RETURNED;
 }
 
-/* An escalated method has the same client as the method that escalated. */
+/* An escalated method has the same client as the method that escalated. A constructor's is its class. */
 sj_value sj_client_of(sj_vm *vm, const sj_frame *frame)
 {
     const sj_stack *stack = vm->stack;
+    const sj_target *target = frame->code->target;
+    if (target->method->selector == vm->classes.names[SJ_NAME_INITIALIZE])
+        return sj_class_value(target->responder);
     do {
         frame--;
     } while (frame > stack->frames && sj_frame_point(frame)->is_escalation);

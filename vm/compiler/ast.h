@@ -106,8 +106,17 @@ struct sj_node {
     } as;
 };
 
+/* An assertion tells only the compiler anything. */
+static inline const sj_node *sj_without_assertions(const sj_node *node)
+{
+    while (node->kind == SJ_NODE_ASSERT)
+        node = node->left;
+    return node;
+}
+
 static inline bool sj_node_is_self(const sj_node *node)
 {
+    node = sj_without_assertions(node);
     return node->kind == SJ_NODE_STAR || (node->kind == SJ_NODE_GLOBAL && node->token == SJ_TOKEN_SELF);
 }
 

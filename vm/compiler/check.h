@@ -55,7 +55,7 @@ sj_type sj_check_escalation(sj_checker *checker, sj_node *node);
 /* Resolves a name that is assigned to, and returns its type. */
 sj_type sj_check_target(sj_checker *checker, sj_node *name);
 
-/* A T|Nil fits a T, and is checked when the program runs. */
+/* A T|Nil fits a T, and a T fits a T!. Both are checked when the program runs. */
 bool sj_fits(const sj_checker *checker, sj_type type, sj_type wanted);
 /* The least type that both fit. Either may have no class, and then the other is returned. */
 sj_type sj_join_types(const sj_checker *checker, sj_type first, sj_type second);

@@ -3,8 +3,12 @@
 
 bool sj_fits(const sj_checker *checker, sj_type type, sj_type wanted)
 {
-    return (type.class == checker->classes->known[SJ_CLASS_NIL] && wanted.allows_nil) ||
-           sj_is_subclass(checker->classes, type.class, wanted.class);
+    if (type.class == checker->classes->known[SJ_CLASS_NIL] && wanted.allows_nil)
+        return true;
+    const sj_definition *definition = type.class->definition;
+    if (wanted.is_exact && definition != NULL && wanted.class->definition != NULL && definition != wanted.class->definition)
+        return false;
+    return sj_is_subclass(checker->classes, type.class, wanted.class);
 }
 
 static sj_class *join_classes(sj_classes *classes, sj_class *first, sj_class *second, int depth)
@@ -109,24 +113,34 @@ static bool resolve_variable(sj_checker *checker, sj_node *node)
     return true;
 }
 
+static void suggest_names(sj_checker *checker, sj_suggestion *suggestion)
+{
+    static const char *const words[] = {"true", "false", "nil", "self", "client", "here", "place", "process", "sponsor", "owner", "break", "continue", "return"};
+    const sj_definition *definition = checker->resolver.definition;
+    for (size_t i = checker->declared.count; i-- > 0;)
+        sj_suggestion_offer(suggestion, checker->declared.items[i]->name);
+    for (size_t i = 0; i < definition->properties.count; i++)
+        sj_suggestion_offer(suggestion, definition->properties.items[i]->name);
+    for (size_t i = 0; i < SJ_COUNT(words); i++)
+        sj_suggestion_offer(suggestion, sj_intern_pinned(checker->compilation->symbols, sj_text_bytes(words[i])));
+    sj_suggest_classes(&checker->resolver, suggestion);
+}
+
 static sj_type report_unknown_name(sj_checker *checker, const sj_node *node)
 {
     sj_definition *definition = checker->resolver.definition;
+    if (definition->is_broken || checker->compilation->error_count > SJ_MOST_ERRORS)
+        return sj_unknown_type(checker);
     sj_class *holder = NULL;
     const sj_feature *feature = sj_find_feature(checker->classes, definition->generic, 0, node->name,
                                                 checker->method->feature->is_class_side, &holder);
     sj_suggestion suggestion = {.name = node->name};
-    for (size_t i = checker->declared.count; i-- > 0 && checker->compilation->error_count <= SJ_MOST_ERRORS;)
-        sj_suggestion_offer(&suggestion, checker->declared.items[i]->name);
-    for (size_t i = 0;
-         i < definition->properties.count && checker->compilation->error_count <= SJ_MOST_ERRORS; i++)
-        sj_suggestion_offer(&suggestion, definition->properties.items[i]->name);
-    sj_suggest_classes(&checker->resolver, &suggestion);
+    suggest_names(checker, &suggestion);
     if (feature != NULL)
         sj_error_at(checker->compilation, node->position,
                     "'%s' is a feature, not a variable or property of %s; write '*.%s'", node->name->text,
                     definition->name->text, node->name->text);
-    else if (!definition->is_broken)
+    else
         sj_error_at(checker->compilation, node->position,
                     "there is no variable, property or class named '%s'%s", node->name->text,
                     sj_suggestion_text(&suggestion));

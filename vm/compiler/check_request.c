@@ -183,7 +183,8 @@ sj_type sj_check_escalation(sj_checker *checker, sj_node *node)
     }
     if (sj_in_constructor(checker)) {
         for (uint32_t i = definition->superclass_count; i-- > 0;) {
-            if (i > 0 || !definition->is_mixin || definition->superclasses[0]->definition->is_mixin)
+            bool is_anchor = i == 0 && definition->is_mixin && !definition->superclasses[0]->definition->is_mixin;
+            if (!is_anchor && !sj_repeats_superclass(checker->classes, definition, i))
                 add_constructor_parameters(checker, &signature, definition->superclasses[i]);
         }
         check_arguments(checker, node, &signature);
@@ -247,9 +248,9 @@ static void report_missing_feature(sj_checker *checker, const sj_node *node, sj_
     const sj_definition *definition = sj_prepare_class(checker->classes, class)->definition;
     sj_class *holder = NULL;
     sj_suggestion suggestion = {.name = node->name};
-    suggest_features(checker, class, &suggestion);
-    if (definition->is_broken)
+    if (definition->is_broken || (class->formal != NULL && checker->resolver.definition->is_broken))
         return;
+    suggest_features(checker, class, &suggestion);
     if (sj_find_feature(checker->classes, class, 0, node->name, !is_class_side, &holder) != NULL)
         sj_error_at(checker->compilation, node->position, "'%s' is a feature of %s%s, not of %s", name,
                     is_class_side ? "instances of " : "the class ", owner,
@@ -286,13 +287,10 @@ static const sj_feature *find_requested(sj_checker *checker, sj_node *node, sj_c
 /* Returns NULL after reporting that the feature cannot be requested in this way. */
 static const sj_method *choose_method(sj_checker *checker, const sj_node *node, const sj_feature *feature)
 {
-    const sj_node *responder = node->left;
-    while (responder->kind == SJ_NODE_ASSERT)
-        responder = responder->left;
     const char *name = node->name->text;
     const char *owner = feature->definition->name->text;
     bool wants_setter = node->is_setting && !node->has_arguments;
-    if (feature->is_private && !sj_node_is_self(responder) && !checker->resolver.definition->is_predefined)
+    if (feature->is_private && !sj_node_is_self(node->left) && !checker->resolver.definition->is_predefined)
         sj_error_at(checker->compilation, node->position,
                     "'%s' is private to %s, so only '*' or 'self' can be asked for it", name, owner);
     else if (feature->is_attribute && node->has_arguments)
@@ -381,6 +379,8 @@ sj_type sj_check_request(sj_checker *checker, sj_node *node)
     sj_check_value(checker, node->left, (sj_type){0});
     /* The engine refuses such a request unless it comes from `new`. */
     if (node->name == checker->classes->names[SJ_NAME_INITIALIZE] && node->has_arguments) {
+        if (node->is_escalated)
+            check_escalated_start(checker, node);
         check_unexpected_arguments(checker, node->list);
         return (sj_type){0};
     }

@@ -47,7 +47,7 @@ static int64_t evaluate_operand(condition *condition)
     condition->at++;
     switch (token->kind) {
     case SJ_TOKEN_INTEGER:
-        return strtoll(token->spelling, NULL, 10);
+        return strtoll(token->spelling, NULL, token->spelling[0] == '0' ? 8 : 10);
     case SJ_TOKEN_CHARACTER:
         return token->as.number;
     case SJ_TOKEN_BANG:

@@ -98,6 +98,19 @@ static void visit_superclasses(const sj_resolver *resolver, sj_definition *defin
     definition->declaration_stage = VISITED;
 }
 
+/* A mix-in may take on a narrower anchor from one of its own mix-ins, and then has several. */
+static const sj_class *find_missing_anchor(const sj_resolver *resolver, const sj_class *mixin)
+{
+    sj_class *first = resolver->definition->superclasses[0];
+    for (uint32_t i = 0; i < mixin->order_count; i++) {
+        sj_class *anchor = mixin->order[i].class;
+        if (is_flavor(anchor) && !sj_is_subclass(resolver->classes, first, anchor) &&
+            !(resolver->definition->is_mixin && sj_is_subclass(resolver->classes, anchor, first)))
+            return anchor;
+    }
+    return NULL;
+}
+
 static void check_anchors(const sj_resolver *resolver)
 {
     const sj_definition *definition = resolver->definition;
@@ -105,16 +118,8 @@ static void check_anchors(const sj_resolver *resolver)
     for (uint32_t i = 0; specifier != NULL && !definition->is_broken; i++, specifier = specifier->next) {
         sj_resolve_specifier(resolver, specifier);
         sj_class *mixin = sj_prepare_class(resolver->classes, definition->superclasses[i]);
-        uint32_t at = 0;
-        while (at < mixin->order_count && !is_flavor(mixin->order[at].class))
-            at++;
-        if (i == 0 || at == 0 || at == mixin->order_count)
-            continue;
-        sj_class *anchor = mixin->order[at].class;
-        bool is_anchored =
-            sj_is_subclass(resolver->classes, definition->superclasses[0], anchor) ||
-            (definition->is_mixin && sj_is_subclass(resolver->classes, anchor, definition->superclasses[0]));
-        if (!is_anchored && !definition->is_predefined)
+        const sj_class *anchor = i > 0 && !is_flavor(mixin) ? find_missing_anchor(resolver, mixin) : NULL;
+        if (anchor != NULL)
             sj_error_at(resolver->compilation, specifier->position,
                         "%s can be mixed only into subclasses of %s, which %s is not",
                         sj_class_text(resolver, mixin), sj_class_text(resolver, anchor),

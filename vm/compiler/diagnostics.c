@@ -58,17 +58,25 @@ static void report(sj_buffer *out, sj_position position, const char *kind, const
         add_excerpt(out, position);
 }
 
+static bool has_error_at(const sj_compilation *compilation, sj_position position)
+{
+    for (size_t i = 0; i < SJ_MIN(compilation->error_count, SJ_MOST_ERRORS); i++) {
+        sj_position other = compilation->reported[i];
+        if (other.source == position.source && other.line == position.line && other.column == position.column)
+            return true;
+    }
+    return false;
+}
+
 void sj_error_at(sj_compilation *compilation, sj_position position, const char *format, ...)
 {
-    sj_position last = compilation->last_error;
-    if (compilation->error_count > 0 && last.source == position.source && last.line == position.line &&
-        last.column == position.column)
+    if (position.source != NULL && has_error_at(compilation, position))
         return;
-    compilation->last_error = position;
     if (++compilation->error_count == SJ_MOST_ERRORS + 1)
         sj_buffer_format(&compilation->messages, "sojourn: further errors are not shown\n");
     if (compilation->error_count > SJ_MOST_ERRORS)
         return;
+    compilation->reported[compilation->error_count - 1] = position;
     va_list arguments;
     va_start(arguments, format);
     report(&compilation->messages, position, "error", format, arguments);

@@ -267,14 +267,18 @@ static void check_redeclaration(const sj_resolver *resolver, const sj_feature *f
                     sj_class_identifier(holder));
 }
 
-/* An attribute that is declared again without methods still names the property that keeps it. */
+/* An attribute that is declared again without methods still names the property that keeps it. If it was
+ * readonly and no longer is, its setter sets that. */
 static void share_property(sj_feature *feature, const sj_feature *inherited)
 {
     sj_word_table *properties = &feature->definition->properties_by_name;
-    if (feature->is_attribute && inherited->is_attribute && feature->method->body == NULL &&
-        inherited->method->property != NULL && inherited->definition->formal_count == 0 &&
-        !inherited->definition->is_predefined &&
-        sj_word_table_get(properties, (uintptr_t)feature->name) == NULL)
+    if (!feature->is_attribute || !inherited->is_attribute || feature->method->body != NULL ||
+        inherited->method->property == NULL || inherited->definition->is_predefined)
+        return;
+    sj_method *setter = feature->setter;
+    if (inherited->is_readonly && !inherited->is_abstract && setter != NULL && setter->body == NULL && setter->property == NULL)
+        setter->property = inherited->method->property;
+    if (inherited->definition->formal_count == 0 && sj_word_table_get(properties, (uintptr_t)feature->name) == NULL)
         sj_word_table_add(properties, (uintptr_t)feature->name)->as.pointer = inherited->method->property;
 }
 
@@ -307,6 +311,45 @@ static void check_against_superclasses(const sj_resolver *resolver, sj_feature *
         sj_error_at(resolver->compilation, feature->position,
                     "%s inherits no '%s' to seal; seal a new feature where it is declared",
                     resolver->definition->name->text, feature->name->text);
+}
+
+static bool have_same_shape(const sj_feature *first, const sj_feature *second)
+{
+    return first->is_attribute == second->is_attribute && first->is_class_side == second->is_class_side &&
+           first->method->fixed_count == second->method->fixed_count &&
+           first->method->is_varying == second->method->is_varying;
+}
+
+/* A mix-in's feature hides any of that name further on in the order, even in a class that it does not know. */
+static void check_hidden(const sj_resolver *resolver, const sj_class *class, uint32_t position, const sj_feature *feature)
+{
+    for (uint32_t i = position + 1; i < class->order_count; i++) {
+        const sj_definition *other = class->order[i].class->definition;
+        const sj_feature *hidden = sj_word_table_get(&other->features_by_name, (uintptr_t)feature->name);
+        if (hidden == NULL || gives_way(resolver->classes, hidden) ||
+            sj_find_ancestor(resolver->classes, class->order[position].class, other) != NULL)
+            continue;
+        bool breaks_seal = hidden->is_sealed && !feature->is_abstract;
+        if (breaks_seal || (!hidden->is_only_sealed && !have_same_shape(feature, hidden)))
+            sj_error_at(resolver->compilation, resolver->definition->position,
+                        "%s inherits '%s' from both %s and %s, %s", resolver->definition->name->text,
+                        feature->name->text, feature->definition->name->text, other->name->text,
+                        breaks_seal ? "where it is sealed" : "which declare it differently");
+    }
+}
+
+/* What the first superclass brings in has been checked there. */
+static void check_mixins(const sj_resolver *resolver, const sj_class *class)
+{
+    const sj_definition *first = resolver->definition->superclasses[0]->definition;
+    for (uint32_t i = 1; i < class->order_count && class->order[i].class->definition != first; i++) {
+        const sj_definition *mixin = class->order[i].class->definition;
+        for (size_t j = 0; j < mixin->features.count; j++) {
+            const sj_feature *feature = mixin->features.items[j];
+            if (!feature->is_only_sealed && !is_constructor(resolver, feature) && !mixin->is_predefined)
+                check_hidden(resolver, class, i, feature);
+        }
+    }
 }
 
 static bool is_implemented(const sj_class *class, const sj_symbol *name)
@@ -343,8 +386,15 @@ void sj_check_inheritance(const sj_resolver *resolver)
     const sj_class *class = sj_prepare_class(resolver->classes, definition->generic);
     for (size_t i = 0; i < definition->features.count; i++)
         check_against_superclasses(resolver, definition->features.items[i], class);
-    if (!definition->is_predefined && !definition->is_abstract && !definition->is_mixin &&
-        !definition->is_interface && !definition->is_broken)
+    if (definition->is_predefined || definition->is_broken)
+        return;
+    if (class->order_count - 1 > SJ_MOST_SUPERCLASSES) {
+        sj_error_at(resolver->compilation, definition->position, "%s has more superclasses than the limit of %d",
+                    definition->name->text, SJ_MOST_SUPERCLASSES);
+        return;
+    }
+    check_mixins(resolver, class);
+    if (!definition->is_abstract && !definition->is_mixin && !definition->is_interface)
         warn_of_missing_methods(resolver, class);
 }
 
@@ -352,7 +402,8 @@ void sj_check_against_interface(sj_classes *classes, sj_compilation *compilation
                                 sj_definition *interface)
 {
     sj_resolver resolver = {classes, compilation, definition, true};
-    if (interface->formal_count != definition->formal_count || interface->is_mixin != definition->is_mixin) {
+    if (interface->formal_count != definition->formal_count || interface->is_mixin != definition->is_mixin ||
+        (definition->is_abstract && !interface->is_abstract) || (definition->is_sealed && !interface->is_sealed)) {
         sj_error_at(compilation, definition->position, "the heading of %s differs from that of its interface",
                     definition->name->text);
         return;

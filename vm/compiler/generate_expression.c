@@ -1,16 +1,9 @@
 /* Generates code for variables, conditions and the operators that have instructions of their own. */
 #include "vm/compiler/generator.h"
 
-static const sj_node *without_assertions(const sj_node *node)
-{
-    while (node->kind == SJ_NODE_ASSERT)
-        node = node->left;
-    return node;
-}
-
 sj_register sj_generate_operand(sj_generator *generator, const sj_node *node, bool must_copy)
 {
-    node = without_assertions(node);
+    node = sj_without_assertions(node);
     if (node->kind == SJ_NODE_LOCAL && !must_copy)
         return node->as.local->slot;
     if (node->kind == SJ_NODE_HELD)
@@ -248,7 +241,7 @@ static void generate_variable(sj_generator *generator, const sj_node *node, sj_r
 void sj_generate(sj_generator *generator, const sj_node *node, sj_register to)
 {
     sj_registers outer = generator->registers;
-    node = without_assertions(node);
+    node = sj_without_assertions(node);
     generator->position = &node->position;
     if (node->kind <= SJ_NODE_HELD)
         generate_variable(generator, node, to);

@@ -58,6 +58,15 @@ static void emit_request(sj_generator *generator, sj_opcode opcode, sj_register 
     sj_emit(generator, opcode, to, b, c)->as.site = site;
 }
 
+/* After a class's own methods, the search goes on with those that it performs as an instance of Class. */
+static sj_target *find_own_target(sj_generator *generator, uint32_t start, const sj_symbol *selector)
+{
+    sj_classes *classes = generator->classes;
+    bool is_class_side = generator->target->method->feature->is_class_side;
+    sj_target *target = sj_find_target(classes, generator->target->responder, start, selector, is_class_side);
+    return target == NULL && is_class_side ? sj_dispatch(classes, classes->known[SJ_CLASS_CLASS], selector, false) : target;
+}
+
 /* A constructor's requests of its own object start from the constructor's class. */
 static void bind_to_self(sj_generator *generator, const sj_node *node, sj_site *site)
 {
@@ -74,9 +83,7 @@ static void bind_to_self(sj_generator *generator, const sj_node *node, sj_site *
         start = ancestor != NULL ? (uint32_t)(ancestor - current->responder->order) : current->position + 1;
     }
     site->is_bound = true;
-    site->target = sj_find_target(classes, current->responder, start, site->selector, is_class_side);
-    if (site->target == NULL && is_class_side)
-        site->target = sj_dispatch(classes, classes->known[SJ_CLASS_CLASS], site->selector, false);
+    site->target = find_own_target(generator, start, site->selector);
 }
 
 /* An assignment's value is needed after the setter has run, so a copy waits below the window. */
@@ -101,7 +108,7 @@ static void generate_call(sj_generator *generator, const sj_node *node, sj_regis
         sj_emit(generator, SJ_OP_EXPECT_INITIALIZED, 0, 0, SJ_INITIALIZED);
     if (is_of_self)
         emit_request(generator, SJ_OP_CALL_SELF, result, window,
-                     node->left->kind == SJ_NODE_STAR ? SJ_PROTECTED : 0, site);
+                     sj_without_assertions(node->left)->kind == SJ_NODE_STAR ? SJ_PROTECTED : 0, site);
     else
         emit_request(generator, SJ_OP_CALL, result, window, responder, site);
     if (keeps_value)
@@ -229,9 +236,8 @@ void sj_generate_construction(sj_generator *generator, const sj_node *node, sj_r
         ->as.class
         = class;
     sj_note_live(generator, object, SJ_LIVE_OPERAND, NULL);
-    emit_request(generator,
-                 is_plain_constructor(generator, site->target) ? SJ_OP_INITIALIZED : SJ_OP_CONSTRUCT, window,
-                 window, 0, site);
+    bool is_plain = is_plain_constructor(generator, site->target) && site->count == 0;
+    emit_request(generator, is_plain ? SJ_OP_INITIALIZED : SJ_OP_CONSTRUCT, window, window, 0, site);
     sj_emit(generator, SJ_OP_FINISH, to != SJ_NO_REGISTER ? to : object, object,
             sj_needs_finishing(classes, class));
 }
@@ -247,8 +253,7 @@ void sj_generate_escalation(sj_generator *generator, const sj_node *node, sj_reg
     sj_site *site = site_for(generator, node, current->method->selector, SJ_SHORTCUT_CODE);
     site->is_bound = site->is_of_self = site->is_escalation = true;
     if (!is_constructor(generator)) {
-        site->target = sj_find_target(generator->classes, current->responder, current->position + 1,
-                                      site->selector, current->method->feature->is_class_side);
+        site->target = find_own_target(generator, current->position + 1, site->selector);
         emit_request(generator, SJ_OP_CALL_SELF, to != SJ_NO_REGISTER ? to : window, window, 0, site);
         return;
     }

@@ -25,6 +25,14 @@ const char *sj_token_kind_text(sj_token_kind kind)
     return spellings[kind];
 }
 
+sj_position sj_token_end(const sj_token *token)
+{
+    sj_position end = token->position;
+    for (uint32_t i = 0; i < token->size; i++)
+        end.column += (token->spelling[i] & 0xc0) != 0x80;
+    return end;
+}
+
 void sj_reserve_words(sj_symbols *symbols)
 {
     for (int kind = SJ_TOKEN_FIRST_RESERVED; kind < SJ_TOKEN_KIND_COUNT; kind++)
@@ -192,6 +200,9 @@ static int32_t lex_literal_character(lexer *lexer)
     static const char letters[] = "abfnrtv";
     static const char controls[] = "\a\b\f\n\r\t\v";
     int32_t character = decode(lexer->at, &lexer->at);
+    const char *control = character < ' ' ? strchr(controls, character) : NULL;
+    if (control != NULL)
+        refuse(lexer, "a literal cannot hold this control character as it is; write \\%c", letters[control - controls]);
     if (character != '\\' || *lexer->at == '\n' || *lexer->at == '\0')
         return character;
     if (digit_value(*lexer->at, 8) >= 0)
@@ -212,8 +223,10 @@ static bool is_at_line_end(const lexer *lexer)
 static void lex_quoted(lexer *lexer)
 {
     sj_buffer_truncate(&lexer->text, 0);
-    for (lexer->at++; *lexer->at != '"';) {
+    for (const char *start = lexer->at++; *lexer->at != '"';) {
         if (is_at_line_end(lexer)) {
+            if (memmem(start, (size_t)(lexer->at - start), "\u201d", 3) != NULL)
+                refuse(lexer, "this string ends in a typographic quote (U+201D); Telescript needs the plain \"");
             refuse(lexer, "this string has no closing \" on its line; write \\n for a line break");
             return;
         }
@@ -286,12 +299,35 @@ static void lex_octet(lexer *lexer)
     demand_break(lexer, rule);
 }
 
+static bool is_typographic_quote(int32_t character)
+{
+    return (character >= 0x2018 && character <= 0x201f) || character == 0xab || character == 0xbb;
+}
+
+static int32_t plain_quote(int32_t character)
+{
+    return !is_typographic_quote(character) ? character : character >= 0x2018 && character < 0x201c ? '\'' : '"';
+}
+
+/* What was meant as one literal gets one error. */
+static void skip_to_closing_quote(lexer *lexer, int32_t quote)
+{
+    for (const char *at = lexer->at; *at != '\n' && *at != '\0';) {
+        if (plain_quote(decode(at, &at)) == quote) {
+            lexer->at = at;
+            return;
+        }
+    }
+    lexer->at += strcspn(lexer->at, "\n");
+}
+
 static void refuse_character(lexer *lexer)
 {
     int32_t character = decode(lexer->at, &lexer->at);
-    if (character >= 0x2018 && character <= 0x201f)
-        refuse(lexer, "this is a typographic quote (U+%04X); Telescript needs the plain %s", character,
-               character >= 0x201c ? "\"" : "'");
+    if (is_typographic_quote(character))
+        skip_to_closing_quote(lexer, plain_quote(character));
+    if (is_typographic_quote(character))
+        refuse(lexer, "this is a typographic quote (U+%04X); Telescript needs the plain %c", character, plain_quote(character));
     else if ((character >= 0x2010 && character <= 0x2015) || character == 0x2212)
         refuse(lexer, "this is a typographic dash (U+%04X); Telescript needs the plain -", character);
     else if (sj_is_space(character) || character == 0x200b || character == 0xfeff)
@@ -337,6 +373,10 @@ static void lex_token(lexer *lexer)
         lexer->token.kind = SJ_TOKEN_BIT;
         lexer->token.as.number = at[1] == '1';
         lexer->at += 2;
+    } else if (at[0] == '\033' && at[1] == '[') {
+        lexer->at += 2 + strspn(at + 2, "0123456789;");
+        lexer->at += isalpha((uint8_t)*lexer->at) != 0;
+        refuse(lexer, "this is a terminal's colour code; save the source as plain text");
     } else if (at[0] == '$') {
         lex_octet(lexer);
     } else {
@@ -344,10 +384,20 @@ static void lex_token(lexer *lexer)
     }
 }
 
+enum {
+    LINE_DIRECTIVE_TOKENS = 4
+};
+
+/* Storing a class adds these, so they must not count towards the limit. */
+static bool is_line_directive(const sj_token *first)
+{
+    return first[0].kind == SJ_TOKEN_HASH && first[0].starts_line && sj_token_spells(&first[1], "line");
+}
+
 void sj_lex(sj_compilation *compilation, const sj_source *source, sj_tokens *tokens)
 {
     lexer lexer = {compilation, source->text, source->text, {source, 1, 1}, {.starts_line = true}, {0}};
-    for (size_t count = 0;; count++, lexer.token = (sj_token){0}) {
+    for (size_t count = 0;; lexer.token = (sj_token){0}) {
         bool has_open_comment = !skip_space(&lexer);
         lexer.token.position = current_position(&lexer);
         lexer.token.spelling = lexer.at;
@@ -361,6 +411,8 @@ void sj_lex(sj_compilation *compilation, const sj_source *source, sj_tokens *tok
         lex_token(&lexer);
         lexer.token.size = (uint32_t)(lexer.at - lexer.token.spelling);
         SJ_PUSH(*tokens, lexer.token);
+        if (++count >= LINE_DIRECTIVE_TOKENS && is_line_directive(&SJ_LAST(*tokens) + 1 - LINE_DIRECTIVE_TOKENS))
+            count -= LINE_DIRECTIVE_TOKENS;
     }
     lexer.token.starts_line = true;
     SJ_PUSH(*tokens, lexer.token);

@@ -57,6 +57,9 @@ static void copy_one(outliner *outliner, sj_tokens *out, size_t *depth)
 {
     const sj_token *token = outliner->at;
     if (definition_keyword(token) == NULL) {
+        bool follows_dot = out->count > 0 && (SJ_LAST(*out).kind == SJ_TOKEN_DOT || SJ_LAST(*out).kind == SJ_TOKEN_CASCADE);
+        if (token->kind == SJ_TOKEN_MODULE && token[1].kind == SJ_TOKEN_OPEN && !follows_dot)
+            sj_error_at(outliner->compilation, token->position, "a module is written 'Name: module = ( ... )'");
         *depth += opens(token);
         *depth -= closes(token) && *depth > 0;
         SJ_PUSH(*out, *outliner->at++);
@@ -112,7 +115,7 @@ static bool take_listed_feature(outliner *outliner)
                                ? sj_word_table_find(&outliner->listed, (uintptr_t)token->as.symbol)
                                : NULL;
     if (entry == NULL || entry->as.number == 0 ||
-        (token[1].kind != SJ_TOKEN_COLON && token[1].kind != SJ_TOKEN_COMMA))
+        (token[1].kind != SJ_TOKEN_COLON && token[1].kind != SJ_TOKEN_COMMA) || token[2].kind == SJ_TOKEN_ASSIGN)
         return false;
     for (; token->kind == SJ_TOKEN_NAME; token += token[1].kind == SJ_TOKEN_COMMA ? 2 : 1)
         sj_word_table_add(&outliner->listed, (uintptr_t)token->as.symbol)->as.number = 0;
@@ -190,8 +193,7 @@ void sj_make_outline(sj_compilation *compilation, const sj_token *tokens, sj_out
         if (starts_statement && definition_keyword(outliner.at) != NULL) {
             take_definition(&outliner, NULL);
             if (!accept(&outliner, SJ_TOKEN_SEMICOLON) && outliner.at->kind != SJ_TOKEN_END)
-                sj_error_at(compilation, outliner.at->position,
-                            "expected ';' after the definition before this");
+                sj_error_at(compilation, sj_token_end(outliner.at - 1), "expected ';' after this definition");
         } else if (starts_statement && take_listed_feature(&outliner)) {
             accept(&outliner, SJ_TOKEN_SEMICOLON);
         } else {

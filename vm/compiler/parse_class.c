@@ -143,6 +143,8 @@ static void parse_accessor(sj_parser *parser, sj_feature *feature)
     *slot = new_method(parser, feature);
     (*slot)->position = name->position;
     parse_operation(parser, *slot);
+    if ((*slot)->body == NULL && !feature->definition->is_interface)
+        sj_syntax_error(parser, name->position, "a %s after 'with' needs a method, as in '= { ... }'", is_getter ? "getter" : "setter");
 }
 
 static void parse_attribute(sj_parser *parser, sj_feature *feature)
@@ -247,13 +249,17 @@ static void parse_declaration(class_parser *context, bool is_after_class)
     for (size_t i = 0; i < count && parser->failed_at == NULL && parser->compilation->error_count == errors;
          i++) {
         const sj_token *name = &names[2 * i];
+        parser->compilation->repeated_tokens += (size_t)(parser->at - rest);
         parser->at = rest;
+        if (parser->compilation->repeated_tokens > SJ_MOST_TOKENS)
+            sj_syntax_error(parser, name->position,
+                            "with a copy of the method for each name, the program is over the limit of %d tokens", SJ_MOST_TOKENS);
         sj_feature *feature = parse_feature(context, name);
         add_feature(context, feature, is_after_class ? section_of_listed(context, name) : context->section);
     }
     bool has_ended = sj_sees(parser, SJ_TOKEN_CLOSE) || sj_sees(parser, SJ_TOKEN_END);
-    if (!has_ended && parser->at[-1].kind != SJ_TOKEN_CLOSE_BRACE)
-        sj_expect(parser, SJ_TOKEN_SEMICOLON);
+    if (!has_ended && parser->at[-1].kind != SJ_TOKEN_CLOSE_BRACE && !sj_accept(parser, SJ_TOKEN_SEMICOLON))
+        sj_lacks_semicolon(parser);
 }
 
 static void parse_listing(class_parser *context)
@@ -284,6 +290,9 @@ static void parse_features(class_parser *context)
             context->section.responder = parser->at++->kind;
         else if (sj_token_spells(start, "see") && start[1].kind == SJ_TOKEN_NAME)
             parse_listing(context);
+        else if (start->kind == SJ_TOKEN_MODULE && start[1].kind == SJ_TOKEN_OPEN)
+            sj_syntax_error(parser, start->position,
+                            "a class cannot be a feature of another; does the class before this lack its ')'?");
         else if (!sj_accept(parser, SJ_TOKEN_SEMICOLON))
             parse_declaration(context, false);
         sj_parser_recover(parser, start);

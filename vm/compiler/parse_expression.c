@@ -131,13 +131,24 @@ static void parse_arguments(sj_parser *parser, sj_node *node, sj_token_kind clos
     sj_expect(parser, closer);
 }
 
-/* What is left of a module or class that stood in an expression: `module(A, B)`. Its value is a package. */
+/* Package[Identifier, Class] */
+static sj_node *module_class(sj_parser *parser, sj_position position)
+{
+    sj_token bracket = {.kind = SJ_TOKEN_OPEN_BRACKET, .position = position};
+    sj_node *node = new_operator(parser, &bracket, SJ_NAME_GET, sj_predefined_name(parser, SJ_CLASS_PACKAGE, position));
+    sj_node *last = NULL;
+    sj_add_child(node, &last, sj_predefined_name(parser, SJ_CLASS_IDENTIFIER, position));
+    sj_add_child(node, &last, sj_predefined_name(parser, SJ_CLASS_CLASS, position));
+    return node;
+}
+
+/* What is left of a module or class that stood in an expression: `module(A B)`. Its value is a package. */
 static sj_node *parse_module_value(sj_parser *parser, sj_position position)
 {
     sj_node *node = sj_new_node(parser, SJ_NODE_CONSTRUCT, position);
     sj_node *last = NULL;
     node->token = SJ_TOKEN_MODULE;
-    node->left = sj_predefined_name(parser, SJ_CLASS_PACKAGE, position);
+    node->left = module_class(parser, position);
     sj_add_child(node, &last, sj_new_node(parser, SJ_NODE_LITERAL, position));
     sj_add_child(node, &last, sj_new_node(parser, SJ_NODE_LITERAL, position));
     sj_expect(parser, SJ_TOKEN_OPEN);
@@ -184,6 +195,8 @@ static sj_node *parse_primary(sj_parser *parser)
         node->token = parser->at++->kind;
     } else if (read_literal(parser, token, &node->as.value)) {
         parser->at++;
+    } else if (token->kind == SJ_TOKEN_IF || token->kind == SJ_TOKEN_TRY) {
+        sj_syntax_error(parser, token->position, "a statement is an expression only in brackets; write (%s ...)", sj_token_kind_text(token->kind));
     } else {
         sj_unexpected(parser, "an expression");
     }

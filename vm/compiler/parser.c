@@ -43,6 +43,20 @@ void sj_expect(sj_parser *parser, sj_token_kind kind)
     sj_unexpected(parser, wanted);
 }
 
+void sj_lacks_semicolon(sj_parser *parser)
+{
+    if (parser->failed_at != NULL)
+        return;
+    const sj_token *token = parser->at;
+    bool is_closer = token->kind == SJ_TOKEN_CLOSE || token->kind == SJ_TOKEN_CLOSE_BRACE;
+    if (token->position.line != token[-1].position.line && !is_closer)
+        sj_syntax_error(parser, sj_token_end(&token[-1]), "expected ';' at the end of this line");
+    else if (token->kind == SJ_TOKEN_PERCENT)
+        sj_syntax_error(parser, token->position, "there is no '%%' operator; write x.modulus(y)");
+    else
+        sj_unexpected(parser, "';'");
+}
+
 sj_symbol *sj_expect_name(sj_parser *parser)
 {
     const sj_token *token = parser->at;
@@ -177,9 +191,9 @@ sj_node *sj_parse_items(sj_parser *parser, sj_token_kind closer)
             continue;
         sj_add_child(block, &last,
                      sj_sees_declaration(start) ? parse_declaration(parser) : sj_parse_statement(parser));
-        bool has_ended = sj_sees(parser, closer) || sj_sees(parser, SJ_TOKEN_SEMICOLON);
-        if (parser->failed_at == NULL && !has_ended && parser->at[-1].kind != SJ_TOKEN_CLOSE_BRACE)
-            sj_unexpected(parser, sj_sees(parser, SJ_TOKEN_END) ? "'}'" : "';'");
+        bool has_ended = sj_sees(parser, closer) || sj_sees(parser, SJ_TOKEN_SEMICOLON) || sj_sees(parser, SJ_TOKEN_END);
+        if (!has_ended && parser->at[-1].kind != SJ_TOKEN_CLOSE_BRACE)
+            sj_lacks_semicolon(parser);
         sj_parser_recover(parser, start);
     }
     return block;
@@ -188,9 +202,12 @@ sj_node *sj_parse_items(sj_parser *parser, sj_token_kind closer)
 sj_node *sj_parse_block(sj_parser *parser)
 {
     sj_parser_descend(parser);
+    sj_position start = parser->at->position;
     sj_expect(parser, SJ_TOKEN_OPEN_BRACE);
     sj_node *block = sj_parse_items(parser, SJ_TOKEN_CLOSE_BRACE);
     block->position = parser->at->position;
+    if (sj_sees(parser, SJ_TOKEN_END))
+        sj_syntax_error(parser, start, "this '{' has no closing '}'");
     sj_expect(parser, SJ_TOKEN_CLOSE_BRACE);
     parser->depth--;
     return block;

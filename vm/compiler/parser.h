@@ -43,6 +43,8 @@ SJ_PRINTF(3, 4) void sj_syntax_error(sj_parser *parser, sj_position position, co
 /* Reports that `wanted` belongs where the current token is. */
 void sj_unexpected(sj_parser *parser, const char *wanted);
 void sj_expect(sj_parser *parser, sj_token_kind kind);
+/* Reports a missing ';', at the end of the line before if the current token is on a later one. */
+void sj_lacks_semicolon(sj_parser *parser);
 sj_symbol *sj_expect_name(sj_parser *parser);
 /* After an error in what began at `start`, moves past the ';' that ends it, or up to its enclosing bracket.
  */

@@ -204,10 +204,8 @@ void sj_preprocess(sj_compilation *compilation, const sj_source *source, bool ma
     sj_token end = preprocess_file(&preprocessor, source, tokens);
     for (size_t i = 0; i < tokens->count; i++)
         report_bad_token(compilation, &tokens->items[i]);
-    if (tokens->count > 0) {
-        end.position = SJ_LAST(*tokens).position;
-        end.position.column += SJ_LAST(*tokens).size;
-    }
+    if (tokens->count > 0)
+        end.position = sj_token_end(&SJ_LAST(*tokens));
     SJ_PUSH(*tokens, end);
     free(preprocessor.macros.entries);
 }

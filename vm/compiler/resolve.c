@@ -80,6 +80,35 @@ static void check_bound(const sj_resolver *resolver, const sj_node *actual, cons
                     sj_class_text(resolver, derived->parameters[index]));
 }
 
+/* A mix-in given for a parameter that is a superclass must be one that could be written there. */
+static void check_mixed_in(const sj_resolver *resolver, const sj_node *actual, sj_class *derived, uint32_t index)
+{
+    const sj_definition *family = derived->definition;
+    const sj_definition *mixin = derived->parameters[index]->definition;
+    for (uint32_t i = 1; i < family->superclass_count && mixin != NULL && mixin->is_mixin; i++) {
+        if (family->superclasses[i] == family->formals[index].class &&
+            sj_find_ancestor(resolver->classes, derived, mixin) == NULL)
+            sj_error_at(resolver->compilation, actual->position, "%s cannot be mixed into %s, because %s",
+                        mixin->name->text, family->name->text,
+                        mixin->is_sealed ? "it is sealed" : "that is not a subclass of its anchor");
+    }
+}
+
+static bool is_within_limits(const sj_resolver *resolver, const sj_node *specifier, sj_class *const *parameters, uint32_t count)
+{
+    int depth = 0;
+    int weight = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        depth = SJ_MAX(depth, parameters[i]->depth + 1);
+        weight += parameters[i]->weight + 1;
+    }
+    if (depth > SJ_MOST_DERIVATION_DEPTH)
+        sj_error_at(resolver->compilation, specifier->position, "parameters nest deeper than the limit of %d", SJ_MOST_DERIVATION_DEPTH);
+    else if (weight > SJ_MOST_DERIVATION_WEIGHT)
+        sj_error_at(resolver->compilation, specifier->position, "this class has more parameters in all than the limit of %d", SJ_MOST_DERIVATION_WEIGHT);
+    return depth <= SJ_MOST_DERIVATION_DEPTH && weight <= SJ_MOST_DERIVATION_WEIGHT;
+}
+
 static sj_class *resolve_derivation(const sj_resolver *resolver, const sj_node *specifier, sj_class *family)
 {
     sj_definition *definition = family->definition;
@@ -89,18 +118,18 @@ static sj_class *resolve_derivation(const sj_resolver *resolver, const sj_node *
     bool is_known = true;
     for (const sj_node *actual = specifier->list; actual != NULL; actual = actual->next) {
         parameters[index] = sj_resolve_specifier(resolver, actual);
-        if (parameters[index]->depth >= SJ_MOST_DERIVATION_DEPTH)
-            sj_error_at(resolver->compilation, actual->position,
-                        "parameters nest deeper than the limit of %d", SJ_MOST_DERIVATION_DEPTH);
         is_known &= parameters[index++] != &resolver->classes->unknown;
     }
+    is_known = is_known && is_within_limits(resolver, specifier, parameters, definition->formal_count);
     sj_class *derived =
         is_known ? sj_derive(resolver->classes, definition, parameters) : &resolver->classes->unknown;
     free(parameters);
     index = 0;
     for (const sj_node *actual = specifier->list; actual != NULL && is_known && resolver->checks_bounds;
-         actual = actual->next)
-        check_bound(resolver, actual, derived, index++);
+         actual = actual->next, index++) {
+        check_bound(resolver, actual, derived, index);
+        check_mixed_in(resolver, actual, derived, index);
+    }
     return derived;
 }
 
@@ -154,6 +183,21 @@ static bool is_unsettled(const sj_resolver *resolver, const sj_node *specifier, 
     return false;
 }
 
+/* After an error the bound is Object, and the family is broken. */
+static void resolve_bound(const sj_resolver *resolver, sj_formal *formal, int depth)
+{
+    sj_class *bound = &resolver->classes->unknown;
+    if (is_unsettled(resolver, formal->bound, depth))
+        sj_error_at(resolver->compilation, formal->bound->position,
+                    "the bound of a parameter cannot depend on a parameter or on its own family");
+    else
+        bound = sj_resolve_specifier(resolver, formal->bound);
+    if (bound == &resolver->classes->unknown)
+        resolver->definition->is_broken = true;
+    else
+        formal->class->bound = bound;
+}
+
 static void make_formal_classes(sj_resolver *resolver, sj_class **parameters)
 {
     sj_definition *definition = resolver->definition;
@@ -181,14 +225,16 @@ void sj_declare_formals(sj_resolver *resolver, int depth)
     definition->generic = sj_derive(classes, definition, parameters);
     for (uint32_t i = 0; i < definition->formal_count; i++) {
         sj_formal *formal = &definition->formals[i];
-        if (formal->bound != NULL && is_unsettled(resolver, formal->bound, depth))
-            sj_error_at(resolver->compilation, formal->bound->position,
-                        "the bound of a parameter cannot depend on a parameter or on its own family");
-        else if (formal->bound != NULL)
-            formal->class->bound = sj_resolve_specifier(resolver, formal->bound);
+        if (formal->bound != NULL)
+            resolve_bound(resolver, formal, depth);
         parameters[i] = formal->class->bound;
         if (parameters[i] == classes->known[SJ_CLASS_COMPARED])
             parameters[i] = classes->known[SJ_CLASS_EQUAL];
+    }
+    if (!is_within_limits(resolver, &(sj_node){.position = definition->position}, parameters, definition->formal_count)) {
+        for (uint32_t i = 0; i < definition->formal_count; i++)
+            parameters[i] = definition->formals[i].class->bound = classes->known[SJ_CLASS_OBJECT];
+        definition->is_broken = true;
     }
     definition->class = sj_derive(classes, definition, parameters);
     free(parameters);

@@ -7,8 +7,8 @@
 enum {
     SJ_MOST_SOURCE_BYTES = 16 * 1024 * 1024, /* A program with all that it includes. */
     SJ_MOST_TOKENS = 4 * 1000 * 1000,        /* Read or made by macros. */
-    SJ_MOST_NESTING = 200,                   /* Brackets, blocks, conditionals, includes and macro calls. */
-    SJ_MOST_CHAINING = 2000,                 /* Operators, requests or `else if`s in a row. */
+    SJ_MOST_NESTING = 200,                   /* Brackets and blocks; likewise includes and macro calls. */
+    SJ_MOST_CHAINING = 2000, /* Operators, requests or `else if`s in a row, with all that they are within. */
     SJ_MOST_ERRORS = 50
 };
 
@@ -31,7 +31,8 @@ typedef struct sj_compilation {
     bool is_predefined; /* The source is the engine's own, and may use names that begin with '_'. */
     size_t source_bytes;
     size_t error_count;
-    sj_position last_error;
+    size_t repeated_tokens;               /* Parsed again for features that are declared together. */
+    sj_position reported[SJ_MOST_ERRORS]; /* Each position gets one error. */
     sj_buffer messages; /* Errors and warnings, ready to print. The caller frees it. */
 } sj_compilation;
 

@@ -152,6 +152,9 @@ static inline bool sj_token_spells(const sj_token *token, const char *word)
     return sj_token_is_word(token) && strcmp(token->as.symbol->text, word) == 0;
 }
 
+/* The position just after the token. */
+sj_position sj_token_end(const sj_token *token);
+
 /* Marks the reserved words in a new table of symbols. */
 void sj_reserve_words(sj_symbols *symbols);
 /* How punctuation or a reserved word is spelt. */

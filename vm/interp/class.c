@@ -15,29 +15,61 @@ sj_class *sj_predefined(sj_classes *classes, const char *name)
     return sj_prepare_class(classes, definition->class);
 }
 
+static uint64_t hash_derivation(const sj_definition *definition, sj_class *const *parameters)
+{
+    uint64_t hash = (uintptr_t)definition;
+    for (uint32_t i = 0; i < definition->formal_count; i++)
+        hash = sj_mix(hash) + (uintptr_t)parameters[i];
+    return hash | 1;
+}
+
+void sj_index_derived(sj_classes *classes, sj_class *class)
+{
+    if (class->definition->formal_count == 0)
+        return;
+    sj_word_entry *entry =
+        sj_word_table_add(&classes->derived, hash_derivation(class->definition, class->parameters));
+    class->next_alike = entry->as.pointer;
+    entry->as.pointer = class;
+}
+
+static sj_class *find_derived(const sj_classes *classes, const sj_definition *definition,
+                              sj_class *const *parameters)
+{
+    if (definition->formal_count == 0)
+        return definition->derivations;
+    size_t size = definition->formal_count * sizeof(sj_class *);
+    sj_class *class = sj_word_table_get(&classes->derived, hash_derivation(definition, parameters));
+    while (class != NULL && (class->definition != definition || memcmp(class->parameters, parameters, size) != 0))
+        class = class->next_alike;
+    return class;
+}
+
 sj_class *sj_derive(sj_classes *classes, sj_definition *definition, sj_class *const *parameters)
 {
-    size_t size = definition->formal_count * sizeof(sj_class *);
-    for (sj_class *class = definition->derivations; class != NULL; class = class->next) {
-        if (size == 0 || memcmp(class->parameters, parameters, size) == 0)
-            return class;
-    }
+    sj_class *class = find_derived(classes, definition, parameters);
+    if (class != NULL)
+        return class;
     bool is_permanent = definition->is_predefined;
     int depth = 0;
+    int weight = 0;
     for (uint32_t i = 0; i < definition->formal_count; i++) {
         is_permanent &= parameters[i]->is_permanent;
         depth = SJ_MAX(depth, parameters[i]->depth + 1);
+        weight += parameters[i]->weight + 1;
     }
-    if (depth > SJ_MOST_DERIVATION_DEPTH && definition->class != NULL)
+    if ((depth > SJ_MOST_DERIVATION_DEPTH || weight > SJ_MOST_DERIVATION_WEIGHT) && definition->class != NULL)
         return definition->class;
     sj_arena *arena = arena_for(classes, is_permanent);
-    sj_class *class = SJ_NEW(arena, sj_class);
+    class = SJ_NEW(arena, sj_class);
     class->definition = definition;
-    class->parameters = sj_arena_copy(arena, parameters, size);
+    class->parameters = sj_arena_copy(arena, parameters, definition->formal_count * sizeof(sj_class *));
     class->is_permanent = is_permanent;
     class->depth = (uint8_t)depth;
+    class->weight = (uint16_t)weight;
     class->next = definition->derivations;
     definition->derivations = class;
+    sj_index_derived(classes, class);
     return class;
 }
 
@@ -78,6 +110,23 @@ static bool has_definition(const class_list *list, const sj_definition *definiti
     return false;
 }
 
+static void list_backwards(sj_classes *classes, sj_class *class, class_list *list, class_list *open);
+
+/* A parameter can be any class. One that would bring in a flavor with another layout, or a sealed mix-in
+ * whose methods expect one, is left out. */
+static void list_parameter(sj_classes *classes, sj_class *class, class_list *list, class_list *open)
+{
+    size_t first = list->count;
+    const sj_definition *definition = (class->formal != NULL ? class->bound : class)->definition;
+    if (definition == NULL || !definition->is_mixin || definition->is_sealed)
+        return;
+    list_backwards(classes, class, list, open);
+    for (size_t i = first; i < list->count; i++) {
+        if (!list->items[i]->definition->is_mixin)
+            list->count = first;
+    }
+}
+
 /* The canonical order is a depth-first walk from the last superclass written to the first, in which a class
  * that comes up twice counts only the last time. This builds it backwards, which makes that the first time.
  * `open` holds the walk's current path, since a parameter may bring a class in as its own ancestor. */
@@ -90,14 +139,28 @@ static void list_backwards(sj_classes *classes, sj_class *class, class_list *lis
         return;
     SJ_PUSH(*open, class);
     for (uint32_t i = 0; i < definition->superclass_count; i++) {
-        sj_class *superclass = sj_substitute(classes, definition->superclasses[i], class);
-        const sj_class *named = superclass->formal != NULL ? superclass->bound : superclass;
-        /* A parameter may be given a flavor where a mix-in belongs, and must not bring in a second layout. */
-        if (i == 0 || (named->definition != NULL && named->definition->is_mixin))
+        sj_class *written = definition->superclasses[i];
+        sj_class *superclass = sj_substitute(classes, written, class);
+        if (written->formal == NULL) {
             list_backwards(classes, superclass, list, open);
+            continue;
+        }
+        list_parameter(classes, superclass, list, open);
+        /* The family's methods count on the bound, even if the parameter was left out. */
+        list_parameter(classes, written->bound, list, open);
     }
     open->count--;
     SJ_PUSH(*list, class);
+}
+
+/* The caller frees the items. */
+static class_list list_order_backwards(sj_classes *classes, sj_class *class)
+{
+    class_list list = {0};
+    class_list open = {0};
+    list_backwards(classes, class, &list, &open);
+    free(open.items);
+    return list;
 }
 
 /* Flavors come first, from Object down, so a flavor's properties have the same numbers in all subclasses. */
@@ -164,10 +227,14 @@ static void find_item_types(sj_classes *classes, sj_class *class)
     if (dictionary != NULL)
         class->value = sj_make_check(classes, sj_type_of_class(dictionary->class->parameters[1]));
     sj_class *match = collection->class->parameters[1];
-    if (find_known(classes, match, SJ_CLASS_SAME) != NULL)
+    /* Preparing the Match would recurse, since it may be a collection with a Match of its own. */
+    class_list above = list_order_backwards(classes, match);
+    if (has_definition(&above, classes->known[SJ_CLASS_SAME]->definition))
         class->traits |= SJ_TRAIT_MATCHES_SAME;
-    else if (find_known(classes, match, SJ_CLASS_EQUAL) != NULL || match == classes->known[SJ_CLASS_COMPARED])
+    else if (has_definition(&above, classes->known[SJ_CLASS_EQUAL]->definition) ||
+             match == classes->known[SJ_CLASS_COMPARED])
         class->traits |= SJ_TRAIT_MATCHES_EQUAL;
+    free(above.items);
 }
 
 sj_class *sj_prepare_class(sj_classes *classes, sj_class *class)
@@ -176,14 +243,11 @@ sj_class *sj_prepare_class(sj_classes *classes, sj_class *class)
         class = class->bound;
     if (class->order != NULL || class->definition == NULL)
         return class;
-    class_list list = {0};
-    class_list open = {0};
-    list_backwards(classes, class, &list, &open);
+    class_list list = list_order_backwards(classes, class);
     class->order = SJ_NEW_ARRAY(arena_for(classes, class->is_permanent), sj_ancestor, list.count);
     while (list.count > 0)
         class->order[class->order_count++].class = SJ_POP(list);
     free(list.items);
-    free(open.items);
     lay_out(class);
     find_traits(classes, class);
     find_item_types(classes, class);
@@ -214,6 +278,16 @@ bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other)
             return false;
     }
     return ancestor != NULL;
+}
+
+bool sj_repeats_superclass(sj_classes *classes, const sj_definition *definition, uint32_t index)
+{
+    const sj_definition *repeated = definition->superclasses[index]->definition;
+    for (uint32_t i = 0; i < index; i++) {
+        if (sj_find_ancestor(classes, definition->superclasses[i], repeated) != NULL)
+            return true;
+    }
+    return false;
 }
 
 sj_check sj_make_check(sj_classes *classes, sj_type type)

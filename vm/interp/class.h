@@ -20,6 +20,7 @@ enum {
     SJ_DIGEST_SIZE = 32,
     SJ_LANGUAGE_VERSION = 1,
     SJ_MOST_DERIVATION_DEPTH = 16, /* Parameters within parameters. Deeper ones are taken as their bounds. */
+    SJ_MOST_DERIVATION_WEIGHT = 1000, /* Parameters in all, at every depth. Likewise. */
     SJ_MOST_SUPERCLASSES = 256
 };
 
@@ -179,10 +180,12 @@ struct sj_class {
     sj_symbol *name;           /* Use sj_name_of_class. */
     sj_class **parameters;
     sj_class *next;
+    sj_class *next_alike; /* Another derived class with the same hash. */
     sj_formal *formal; /* For a formal parameter, with its bound. */
     sj_class *bound;
     bool is_permanent; /* It involves only predefined classes. */
     uint8_t depth;
+    uint16_t weight;
     uint16_t traits;    /* Valid once the order is. */
     sj_ancestor *order; /* Use sj_prepare_class first. It starts with the class itself. */
     uint32_t order_count;
@@ -218,6 +221,7 @@ typedef struct sj_classes {
     sj_word_table predefined; /* Name to definition. */
     sj_word_table by_digest;  /* The user-defined ones that are loaded. */
     sj_word_table by_number;  /* To sj_stored_class. */
+    sj_word_table derived;    /* The hash of a family and its parameters, to a class. */
     sj_word_table natives;    /* Symbol to entry. */
     SJ_ARRAY(sj_definition *) definitions;
     sj_class unknown; /* The type of an expression with an error, which fits anywhere. */
@@ -239,6 +243,8 @@ sj_class *sj_predefined(sj_classes *classes, const char *name);
 
 /* `parameters` has one class for each formal parameter, and is copied. */
 sj_class *sj_derive(sj_classes *classes, sj_definition *definition, sj_class *const *parameters);
+/* Enters a derived class in the table in which sj_derive looks. */
+void sj_index_derived(sj_classes *classes, sj_class *class);
 /* Replaces the formal parameters of the context's definition with the context's actual ones. */
 sj_class *sj_substitute(sj_classes *classes, sj_class *class, const sj_class *context);
 sj_type sj_substitute_type(sj_classes *classes, sj_type type, const sj_class *context);
@@ -248,6 +254,8 @@ sj_class *sj_prepare_class(sj_classes *classes, sj_class *class);
 const sj_ancestor *sj_find_ancestor(sj_classes *classes, sj_class *class, const sj_definition *definition);
 /* Whether the class is the other or below it. Parameters are covariant. */
 bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other);
+/* Whether a superclass written before this one already brings it in, and so sees to its constructor. */
+bool sj_repeats_superclass(sj_classes *classes, const sj_definition *definition, uint32_t index);
 sj_check sj_make_check(sj_classes *classes, sj_type type);
 /* The property that has this number in instances of a prepared class. */
 const sj_property *sj_property_at(const sj_class *class, uint32_t slot);

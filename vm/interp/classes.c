@@ -163,7 +163,7 @@ static void free_definition(sj_definition *definition)
     free_table(&definition->scope);
 }
 
-static void drop_transient_derivations(sj_definition *definition)
+static void drop_transient_derivations(sj_classes *classes, sj_definition *definition)
 {
     for (sj_class **link = &definition->derivations; *link != NULL;) {
         sj_class *class = *link;
@@ -171,19 +171,22 @@ static void drop_transient_derivations(sj_definition *definition)
         free_table(&class->dispatch[1]);
         free_table(&class->targets);
         class->item.accepted = class->value.accepted = NULL;
-        if (class->is_permanent)
+        if (class->is_permanent) {
+            sj_index_derived(classes, class);
             link = &class->next;
-        else
+        } else {
             *link = class->next;
+        }
     }
 }
 
 void sj_classes_drop_transient(sj_classes *classes)
 {
     size_t kept = 0;
+    free_table(&classes->derived);
     for (size_t i = 0; i < classes->definitions.count; i++) {
         sj_definition *definition = classes->definitions.items[i];
-        drop_transient_derivations(definition);
+        drop_transient_derivations(classes, definition);
         if (definition->is_predefined)
             classes->definitions.items[kept++] = definition;
         else
@@ -203,5 +206,6 @@ void sj_classes_free(sj_classes *classes)
     free(classes->definitions.items);
     free_table(&classes->predefined);
     free_table(&classes->natives);
+    free_table(&classes->derived);
     sj_arena_free(&classes->permanent);
 }

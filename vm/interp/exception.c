@@ -96,11 +96,25 @@ void sj_describe_exception(sj_vm *vm, sj_buffer *out, sj_value exception)
     }
 }
 
+/* Handlers are in the order of their code, which comes after what they cover. */
+static uint32_t first_handler_after(const sj_code *code, uint32_t at)
+{
+    uint32_t low = 0;
+    for (uint32_t high = code->handler_count; low < high;) {
+        uint32_t middle = low + (high - low) / 2;
+        if (code->handlers[middle].target <= at)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
 static const sj_handler *find_handler(sj_vm *vm, const sj_frame *frame, sj_class *class)
 {
     const sj_code *code = frame->code;
     uint32_t at = (uint32_t)(frame->pc - code->instructions);
-    for (uint32_t i = 0; i < code->handler_count; i++) {
+    for (uint32_t i = first_handler_after(code, at); i < code->handler_count; i++) {
         const sj_handler *handler = &code->handlers[i];
         if (at >= handler->start && at < handler->end && sj_is_subclass(&vm->classes, class, handler->class))
             return handler;

@@ -15,7 +15,9 @@ sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position,
     target = SJ_NEW(&classes->transient, sj_target);
     *target =
         (sj_target){.method = method, .responder = class, .position = position, .native = method->native};
-    target->slot = method->property != NULL ? holder->first_slot + method->property->index : SJ_NO_SLOT;
+    const sj_property *property = method->property;
+    const sj_ancestor *keeper = property != NULL ? sj_find_ancestor(classes, class, property->definition) : NULL;
+    target->slot = keeper != NULL ? keeper->first_slot + property->index : SJ_NO_SLOT;
     target->fixed_count = method->fixed_count;
     target->passes_rest = method->selector == classes->names[SJ_NAME_INITIALIZE] &&
                           holder->class->definition->is_mixin && !method->is_varying;
@@ -109,7 +111,8 @@ sj_target *sj_find_constructor(sj_classes *classes, sj_class *class, uint32_t st
             const sj_definition *above = definition->superclasses[j]->definition;
             const sj_method *skipped =
                 above != NULL && above->is_mixin ? own_constructor(classes, above) : NULL;
-            *padding += skipped != NULL ? skipped->fixed_count : 0;
+            if (skipped != NULL && !sj_repeats_superclass(classes, definition, j))
+                *padding += skipped->fixed_count;
         }
     }
     return NULL;

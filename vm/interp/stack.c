@@ -76,12 +76,17 @@ void sj_stack_free(sj_vm *vm, sj_stack *stack)
     sj_pool_give(pool, stack, sizeof *stack);
 }
 
-/* There is never room for a frame beyond the limit, so the interpreter's one test of room also keeps that. */
+static size_t with_spare_room(size_t count)
+{
+    return SJ_MIN(2 * count, SJ_MOST_STACK_BYTES / sizeof(sj_value));
+}
+
+/* There is no spare room beyond the limits, so the interpreter's one test of room also keeps those. */
 sj_value *sj_stack_reserve(sj_vm *vm, sj_stack *stack, sj_value *from, size_t count)
 {
     size_t start = (size_t)(from - stack->registers);
     if (start + count > register_capacity(stack))
-        resize_registers(vm, stack, SJ_MAX(start + count, register_capacity(stack) * 2));
+        resize_registers(vm, stack, SJ_MAX(start + count, with_spare_room(register_capacity(stack))));
     if (stack->top + 1 == stack->frame_end && frame_capacity(stack) <= SJ_MOST_FRAMES)
         resize_frames(vm, stack, SJ_MIN(frame_capacity(stack) * 2, SJ_MOST_FRAMES + 1));
     return stack->registers + start;

@@ -6,7 +6,8 @@ bool sj_fits(const sj_checker *checker, sj_type type, sj_type wanted)
     if (type.class == checker->classes->known[SJ_CLASS_NIL] && wanted.allows_nil)
         return true;
     const sj_definition *definition = type.class->definition;
-    if (wanted.is_exact && definition != NULL && wanted.class->definition != NULL && definition != wanted.class->definition)
+    if (wanted.is_exact && definition != NULL && wanted.class->definition != NULL &&
+        definition != wanted.class->definition)
         return false;
     return sj_is_subclass(checker->classes, type.class, wanted.class);
 }
@@ -115,14 +116,16 @@ static bool resolve_variable(sj_checker *checker, sj_node *node)
 
 static void suggest_names(sj_checker *checker, sj_suggestion *suggestion)
 {
-    static const char *const words[] = {"true", "false", "nil", "self", "client", "here", "place", "process", "sponsor", "owner", "break", "continue", "return"};
+    static const char *const words[] = {"true",    "false",   "nil",   "self",  "client",   "here",  "place",
+                                        "process", "sponsor", "owner", "break", "continue", "return"};
     const sj_definition *definition = checker->resolver.definition;
     for (size_t i = checker->declared.count; i-- > 0;)
         sj_suggestion_offer(suggestion, checker->declared.items[i]->name);
     for (size_t i = 0; i < definition->properties.count; i++)
         sj_suggestion_offer(suggestion, definition->properties.items[i]->name);
     for (size_t i = 0; i < SJ_COUNT(words); i++)
-        sj_suggestion_offer(suggestion, sj_intern_pinned(checker->compilation->symbols, sj_text_bytes(words[i])));
+        sj_suggestion_offer(suggestion,
+                            sj_intern_pinned(checker->compilation->symbols, sj_text_bytes(words[i])));
     sj_suggest_classes(&checker->resolver, suggestion);
 }
 

@@ -183,7 +183,8 @@ sj_type sj_check_escalation(sj_checker *checker, sj_node *node)
     }
     if (sj_in_constructor(checker)) {
         for (uint32_t i = definition->superclass_count; i-- > 0;) {
-            bool is_anchor = i == 0 && definition->is_mixin && !definition->superclasses[0]->definition->is_mixin;
+            bool is_anchor =
+                i == 0 && definition->is_mixin && !definition->superclasses[0]->definition->is_mixin;
             if (!is_anchor && !sj_repeats_superclass(checker->classes, definition, i))
                 add_constructor_parameters(checker, &signature, definition->superclasses[i]);
         }

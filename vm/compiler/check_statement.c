@@ -342,6 +342,10 @@ static void check_final_value(sj_checker *checker, const sj_node *node)
     } else if (node->type.class != NULL && !sj_fits(checker, node->type, wanted)) {
         sj_error_at(checker->compilation, node->position, "the result must be %s, not %s",
                     sj_type_text(&checker->resolver, wanted), sj_type_text(&checker->resolver, node->type));
+    } else if (node->kind == SJ_NODE_TRY && node->type.class != NULL && !node->body->diverges) {
+        sj_warning_at(
+            checker->compilation, node->body->position,
+            "a 'try' that catches nothing has no value, so this would throw ResultMissing; use 'return'");
     }
 }
 

@@ -212,13 +212,17 @@ void sj_declare_features(const sj_resolver *resolver)
     }
 }
 
-/* Exactness is left to the engine's checks. */
 static bool is_subtype(sj_classes *classes, sj_type type, sj_type other)
 {
     sj_class *nil = classes->known[SJ_CLASS_NIL];
     bool other_takes_nil = other.allows_nil || sj_is_subclass(classes, nil, other.class);
     if (type.class == nil)
         return other_takes_nil;
+    const sj_definition *definition = type.class->definition;
+    bool is_exact = type.is_exact || type.class == &classes->unknown ||
+                    (definition != NULL && definition->is_sealed && !definition->is_abstract);
+    if (other.is_exact && (!is_exact || !sj_is_subclass(classes, other.class, type.class)))
+        return false;
     return sj_is_subclass(classes, type.class, other.class) && (!type.allows_nil || other_takes_nil);
 }
 
@@ -276,9 +280,11 @@ static void share_property(sj_feature *feature, const sj_feature *inherited)
         inherited->method->property == NULL || inherited->definition->is_predefined)
         return;
     sj_method *setter = feature->setter;
-    if (inherited->is_readonly && !inherited->is_abstract && setter != NULL && setter->body == NULL && setter->property == NULL)
+    if (inherited->is_readonly && !inherited->is_abstract && setter != NULL && setter->body == NULL &&
+        setter->property == NULL)
         setter->property = inherited->method->property;
-    if (inherited->definition->formal_count == 0 && sj_word_table_get(properties, (uintptr_t)feature->name) == NULL)
+    if (inherited->definition->formal_count == 0 &&
+        sj_word_table_get(properties, (uintptr_t)feature->name) == NULL)
         sj_word_table_add(properties, (uintptr_t)feature->name)->as.pointer = inherited->method->property;
 }
 
@@ -320,8 +326,10 @@ static bool have_same_shape(const sj_feature *first, const sj_feature *second)
            first->method->is_varying == second->method->is_varying;
 }
 
-/* A mix-in's feature hides any of that name further on in the order, even in a class that it does not know. */
-static void check_hidden(const sj_resolver *resolver, const sj_class *class, uint32_t position, const sj_feature *feature)
+/* A mix-in's feature hides any of that name further on in the order, even in a class that it does not know.
+ */
+static void check_hidden(const sj_resolver *resolver, const sj_class *class, uint32_t position,
+                         const sj_feature *feature)
 {
     for (uint32_t i = position + 1; i < class->order_count; i++) {
         const sj_definition *other = class->order[i].class->definition;
@@ -389,8 +397,9 @@ void sj_check_inheritance(const sj_resolver *resolver)
     if (definition->is_predefined || definition->is_broken)
         return;
     if (class->order_count - 1 > SJ_MOST_SUPERCLASSES) {
-        sj_error_at(resolver->compilation, definition->position, "%s has more superclasses than the limit of %d",
-                    definition->name->text, SJ_MOST_SUPERCLASSES);
+        sj_error_at(resolver->compilation, definition->position,
+                    "%s has more superclasses than the limit of %d", definition->name->text,
+                    SJ_MOST_SUPERCLASSES);
         return;
     }
     check_mixins(resolver, class);
@@ -403,7 +412,8 @@ void sj_check_against_interface(sj_classes *classes, sj_compilation *compilation
 {
     sj_resolver resolver = {classes, compilation, definition, true};
     if (interface->formal_count != definition->formal_count || interface->is_mixin != definition->is_mixin ||
-        (definition->is_abstract && !interface->is_abstract) || (definition->is_sealed && !interface->is_sealed)) {
+        (definition->is_abstract && !interface->is_abstract) ||
+        (definition->is_sealed && !interface->is_sealed)) {
         sj_error_at(compilation, definition->position, "the heading of %s differs from that of its interface",
                     definition->name->text);
         return;

@@ -63,7 +63,7 @@ static operands generate_operands(sj_generator *generator, const sj_node *node, 
     const sj_live *outer = generator->registers.live;
     const sj_node *right = node->list;
     operands operands = {.left = sj_generate_operand(generator, node->left, right->assigns)};
-    for (int i = 0; i < 2 && right->kind == SJ_NODE_LITERAL; i++) {
+    for (int i = 0; i < 2 && right->kind == SJ_NODE_LITERAL && !sj_node_is_self(node->left); i++) {
         if (sj_is(right->as.value, tags[i])) {
             operands.form = i + 1;
             operands.payload = right->as.value.as.integer;
@@ -81,8 +81,10 @@ static void emit_operator(sj_generator *generator, const sj_node *node, sj_opcod
                           operands operands)
 {
     generator->position = &node->position;
-    sj_add_resume_point(generator);
     sj_site *site = operands.form == 0 ? sj_new_site(generator, node->name, 1, SJ_SHORTCUT_NONE) : NULL;
+    if (site != NULL && sj_node_is_self(node->left))
+        sj_bind_to_self(generator, node, site);
+    sj_add_resume_point(generator);
     sj_instruction *instruction =
         sj_emit(generator, (sj_opcode)((int)opcode + operands.form), to, operands.left, operands.right);
     if (site != NULL)

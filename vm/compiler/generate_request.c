@@ -64,17 +64,21 @@ static sj_target *find_own_target(sj_generator *generator, uint32_t start, const
     sj_classes *classes = generator->classes;
     bool is_class_side = generator->target->method->feature->is_class_side;
     sj_target *target = sj_find_target(classes, generator->target->responder, start, selector, is_class_side);
-    return target == NULL && is_class_side ? sj_dispatch(classes, classes->known[SJ_CLASS_CLASS], selector, false) : target;
+    return target == NULL && is_class_side
+               ? sj_dispatch(classes, classes->known[SJ_CLASS_CLASS], selector, false)
+               : target;
 }
 
-/* A constructor's requests of its own object start from the constructor's class. */
-static void bind_to_self(sj_generator *generator, const sj_node *node, sj_site *site)
+/* A constructor's requests of its own object start from the constructor's class, once it has escalated. */
+void sj_bind_to_self(sj_generator *generator, const sj_node *node, sj_site *site)
 {
     sj_classes *classes = generator->classes;
     const sj_target *current = generator->target;
     uint32_t start = is_constructor(generator) ? current->position : 0;
     bool is_class_side = current->method->feature->is_class_side;
     site->is_of_self = true;
+    if (is_constructor(generator))
+        sj_emit(generator, SJ_OP_EXPECT_INITIALIZED, 0, 0, SJ_INITIALIZED);
     if (current->responder == classes->known[SJ_CLASS_CLASS] && !is_class_side)
         return;
     if (node->is_escalated && node->right != NULL) {
@@ -103,9 +107,7 @@ static void generate_call(sj_generator *generator, const sj_node *node, sj_regis
     sj_site *site = site_for(generator, node, node->name, SJ_SHORTCUT_CODE);
     sj_register result = to == SJ_NO_REGISTER || keeps_value ? window : to;
     if (is_of_self)
-        bind_to_self(generator, node, site);
-    if (is_of_self && is_constructor(generator))
-        sj_emit(generator, SJ_OP_EXPECT_INITIALIZED, 0, 0, SJ_INITIALIZED);
+        sj_bind_to_self(generator, node, site);
     if (is_of_self)
         emit_request(generator, SJ_OP_CALL_SELF, result, window,
                      sj_without_assertions(node->left)->kind == SJ_NODE_STAR ? SJ_PROTECTED : 0, site);

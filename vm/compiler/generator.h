@@ -82,6 +82,8 @@ void sj_generate_statement(sj_generator *generator, const sj_node *node, sj_regi
 /* Evaluates a node and returns from the method, with the node's value if the method has a result. */
 void sj_generate_ending(sj_generator *generator, const sj_node *node);
 void sj_generate_request(sj_generator *generator, const sj_node *node, sj_register to);
+/* Chooses the target of a request of the current object. It may emit an instruction. */
+void sj_bind_to_self(sj_generator *generator, const sj_node *node, sj_site *site);
 void sj_generate_construction(sj_generator *generator, const sj_node *node, sj_register to);
 void sj_generate_escalation(sj_generator *generator, const sj_node *node, sj_register to);
 /* Returns false, having done nothing, unless the request has an instruction of its own. */

@@ -202,7 +202,8 @@ static int32_t lex_literal_character(lexer *lexer)
     int32_t character = decode(lexer->at, &lexer->at);
     const char *control = character < ' ' ? strchr(controls, character) : NULL;
     if (control != NULL)
-        refuse(lexer, "a literal cannot hold this control character as it is; write \\%c", letters[control - controls]);
+        refuse(lexer, "a literal cannot hold this control character as it is; write \\%c",
+               letters[control - controls]);
     if (character != '\\' || *lexer->at == '\n' || *lexer->at == '\0')
         return character;
     if (digit_value(*lexer->at, 8) >= 0)
@@ -226,7 +227,8 @@ static void lex_quoted(lexer *lexer)
     for (const char *start = lexer->at++; *lexer->at != '"';) {
         if (is_at_line_end(lexer)) {
             if (memmem(start, (size_t)(lexer->at - start), "\u201d", 3) != NULL)
-                refuse(lexer, "this string ends in a typographic quote (U+201D); Telescript needs the plain \"");
+                refuse(lexer,
+                       "this string ends in a typographic quote (U+201D); Telescript needs the plain \"");
             refuse(lexer, "this string has no closing \" on its line; write \\n for a line break");
             return;
         }
@@ -306,7 +308,9 @@ static bool is_typographic_quote(int32_t character)
 
 static int32_t plain_quote(int32_t character)
 {
-    return !is_typographic_quote(character) ? character : character >= 0x2018 && character < 0x201c ? '\'' : '"';
+    return !is_typographic_quote(character)            ? character
+           : character >= 0x2018 && character < 0x201c ? '\''
+                                                       : '"';
 }
 
 /* What was meant as one literal gets one error. */
@@ -327,7 +331,8 @@ static void refuse_character(lexer *lexer)
     if (is_typographic_quote(character))
         skip_to_closing_quote(lexer, plain_quote(character));
     if (is_typographic_quote(character))
-        refuse(lexer, "this is a typographic quote (U+%04X); Telescript needs the plain %c", character, plain_quote(character));
+        refuse(lexer, "this is a typographic quote (U+%04X); Telescript needs the plain %c", character,
+               plain_quote(character));
     else if ((character >= 0x2010 && character <= 0x2015) || character == 0x2212)
         refuse(lexer, "this is a typographic dash (U+%04X); Telescript needs the plain -", character);
     else if (sj_is_space(character) || character == 0x200b || character == 0xfeff)
@@ -411,7 +416,8 @@ void sj_lex(sj_compilation *compilation, const sj_source *source, sj_tokens *tok
         lex_token(&lexer);
         lexer.token.size = (uint32_t)(lexer.at - lexer.token.spelling);
         SJ_PUSH(*tokens, lexer.token);
-        if (++count >= LINE_DIRECTIVE_TOKENS && is_line_directive(&SJ_LAST(*tokens) + 1 - LINE_DIRECTIVE_TOKENS))
+        if (++count >= LINE_DIRECTIVE_TOKENS &&
+            is_line_directive(&SJ_LAST(*tokens) + 1 - LINE_DIRECTIVE_TOKENS))
             count -= LINE_DIRECTIVE_TOKENS;
     }
     lexer.token.starts_line = true;

@@ -57,9 +57,11 @@ static void copy_one(outliner *outliner, sj_tokens *out, size_t *depth)
 {
     const sj_token *token = outliner->at;
     if (definition_keyword(token) == NULL) {
-        bool follows_dot = out->count > 0 && (SJ_LAST(*out).kind == SJ_TOKEN_DOT || SJ_LAST(*out).kind == SJ_TOKEN_CASCADE);
+        bool follows_dot =
+            out->count > 0 && (SJ_LAST(*out).kind == SJ_TOKEN_DOT || SJ_LAST(*out).kind == SJ_TOKEN_CASCADE);
         if (token->kind == SJ_TOKEN_MODULE && token[1].kind == SJ_TOKEN_OPEN && !follows_dot)
-            sj_error_at(outliner->compilation, token->position, "a module is written 'Name: module = ( ... )'");
+            sj_error_at(outliner->compilation, token->position,
+                        "a module is written 'Name: module = ( ... )'");
         *depth += opens(token);
         *depth -= closes(token) && *depth > 0;
         SJ_PUSH(*out, *outliner->at++);
@@ -115,7 +117,8 @@ static bool take_listed_feature(outliner *outliner)
                                ? sj_word_table_find(&outliner->listed, (uintptr_t)token->as.symbol)
                                : NULL;
     if (entry == NULL || entry->as.number == 0 ||
-        (token[1].kind != SJ_TOKEN_COLON && token[1].kind != SJ_TOKEN_COMMA) || token[2].kind == SJ_TOKEN_ASSIGN)
+        (token[1].kind != SJ_TOKEN_COLON && token[1].kind != SJ_TOKEN_COMMA) ||
+        token[2].kind == SJ_TOKEN_ASSIGN)
         return false;
     for (; token->kind == SJ_TOKEN_NAME; token += token[1].kind == SJ_TOKEN_COMMA ? 2 : 1)
         sj_word_table_add(&outliner->listed, (uintptr_t)token->as.symbol)->as.number = 0;
@@ -131,6 +134,12 @@ static bool take_listed_feature(outliner *outliner)
     return true;
 }
 
+static void skip_rest(outliner *outliner)
+{
+    while (outliner->at->kind != SJ_TOKEN_END)
+        outliner->at++;
+}
+
 /* Reports a missing token, and skips the rest of the file, since it is unclear what that belongs to. */
 static void demand(outliner *outliner, bool is_there, const char *wanted)
 {
@@ -138,8 +147,7 @@ static void demand(outliner *outliner, bool is_there, const char *wanted)
         return;
     if (outliner->at->kind != SJ_TOKEN_END || outliner->compilation->error_count == 0)
         sj_error_at(outliner->compilation, outliner->at->position, "expected %s here", wanted);
-    while (outliner->at->kind != SJ_TOKEN_END)
-        outliner->at++;
+    skip_rest(outliner);
 }
 
 static bool accept(outliner *outliner, sj_token_kind kind)
@@ -173,7 +181,9 @@ static void take_definition(outliner *outliner, sj_tokens *names)
     if (names != NULL && keyword->kind == SJ_TOKEN_CLASS)
         SJ_PUSH(*names, *outliner->at);
     if (++outliner->depth > SJ_MOST_NESTING) {
-        demand(outliner, false, "less nesting of definitions");
+        sj_error_at(outliner->compilation, outliner->at->position,
+                    "definitions nest deeper than the limit of %d", SJ_MOST_NESTING);
+        skip_rest(outliner);
     } else if (keyword->kind == SJ_TOKEN_MODULE) {
         outliner->at = keyword + 1;
         take_module(outliner, names);

@@ -144,7 +144,8 @@ static void parse_accessor(sj_parser *parser, sj_feature *feature)
     (*slot)->position = name->position;
     parse_operation(parser, *slot);
     if ((*slot)->body == NULL && !feature->definition->is_interface)
-        sj_syntax_error(parser, name->position, "a %s after 'with' needs a method, as in '= { ... }'", is_getter ? "getter" : "setter");
+        sj_syntax_error(parser, name->position, "a %s after 'with' needs a method, as in '= { ... }'",
+                        is_getter ? "getter" : "setter");
 }
 
 static void parse_attribute(sj_parser *parser, sj_feature *feature)
@@ -252,8 +253,10 @@ static void parse_declaration(class_parser *context, bool is_after_class)
         parser->compilation->repeated_tokens += (size_t)(parser->at - rest);
         parser->at = rest;
         if (parser->compilation->repeated_tokens > SJ_MOST_TOKENS)
-            sj_syntax_error(parser, name->position,
-                            "with a copy of the method for each name, the program is over the limit of %d tokens", SJ_MOST_TOKENS);
+            sj_syntax_error(
+                parser, name->position,
+                "with a copy of the method for each name, the program is over the limit of %d tokens",
+                SJ_MOST_TOKENS);
         sj_feature *feature = parse_feature(context, name);
         add_feature(context, feature, is_after_class ? section_of_listed(context, name) : context->section);
     }
@@ -291,8 +294,9 @@ static void parse_features(class_parser *context)
         else if (sj_token_spells(start, "see") && start[1].kind == SJ_TOKEN_NAME)
             parse_listing(context);
         else if (start->kind == SJ_TOKEN_MODULE && start[1].kind == SJ_TOKEN_OPEN)
-            sj_syntax_error(parser, start->position,
-                            "a class cannot be a feature of another; does the class before this lack its ')'?");
+            sj_syntax_error(
+                parser, start->position,
+                "a class cannot be a feature of another; does the class before this lack its ')'?");
         else if (!sj_accept(parser, SJ_TOKEN_SEMICOLON))
             parse_declaration(context, false);
         sj_parser_recover(parser, start);

@@ -135,7 +135,8 @@ static void parse_arguments(sj_parser *parser, sj_node *node, sj_token_kind clos
 static sj_node *module_class(sj_parser *parser, sj_position position)
 {
     sj_token bracket = {.kind = SJ_TOKEN_OPEN_BRACKET, .position = position};
-    sj_node *node = new_operator(parser, &bracket, SJ_NAME_GET, sj_predefined_name(parser, SJ_CLASS_PACKAGE, position));
+    sj_node *node =
+        new_operator(parser, &bracket, SJ_NAME_GET, sj_predefined_name(parser, SJ_CLASS_PACKAGE, position));
     sj_node *last = NULL;
     sj_add_child(node, &last, sj_predefined_name(parser, SJ_CLASS_IDENTIFIER, position));
     sj_add_child(node, &last, sj_predefined_name(parser, SJ_CLASS_CLASS, position));
@@ -196,7 +197,9 @@ static sj_node *parse_primary(sj_parser *parser)
     } else if (read_literal(parser, token, &node->as.value)) {
         parser->at++;
     } else if (token->kind == SJ_TOKEN_IF || token->kind == SJ_TOKEN_TRY) {
-        sj_syntax_error(parser, token->position, "a statement is an expression only in brackets; write (%s ...)", sj_token_kind_text(token->kind));
+        sj_syntax_error(parser, token->position,
+                        "a statement is an expression only in brackets; write (%s ...)",
+                        sj_token_kind_text(token->kind));
     } else {
         sj_unexpected(parser, "an expression");
     }
@@ -270,7 +273,8 @@ static sj_node *parse_escalated(sj_parser *parser, sj_node *responder)
 /* The first request's responder moves up to the cascade, unless it is the current object. */
 static sj_node *parse_cascade(sj_parser *parser, sj_node *first)
 {
-    if (first->kind != SJ_NODE_REQUEST || first->is_bracketed || first->token != SJ_TOKEN_END) {
+    bool is_operator = first->token != SJ_TOKEN_END && first->token != SJ_TOKEN_OPEN_BRACKET;
+    if (first->kind != SJ_NODE_REQUEST || first->is_bracketed || is_operator) {
         sj_syntax_error(parser, parser->at->position, "'&.' must follow a request, as in 'x.a() &.b()'");
         return first;
     }

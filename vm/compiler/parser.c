@@ -191,7 +191,8 @@ sj_node *sj_parse_items(sj_parser *parser, sj_token_kind closer)
             continue;
         sj_add_child(block, &last,
                      sj_sees_declaration(start) ? parse_declaration(parser) : sj_parse_statement(parser));
-        bool has_ended = sj_sees(parser, closer) || sj_sees(parser, SJ_TOKEN_SEMICOLON) || sj_sees(parser, SJ_TOKEN_END);
+        bool has_ended =
+            sj_sees(parser, closer) || sj_sees(parser, SJ_TOKEN_SEMICOLON) || sj_sees(parser, SJ_TOKEN_END);
         if (!has_ended && parser->at[-1].kind != SJ_TOKEN_CLOSE_BRACE)
             sj_lacks_semicolon(parser);
         sj_parser_recover(parser, start);

@@ -81,7 +81,8 @@ static void check_bound(const sj_resolver *resolver, const sj_node *actual, cons
 }
 
 /* A mix-in given for a parameter that is a superclass must be one that could be written there. */
-static void check_mixed_in(const sj_resolver *resolver, const sj_node *actual, sj_class *derived, uint32_t index)
+static void check_mixed_in(const sj_resolver *resolver, const sj_node *actual, sj_class *derived,
+                           uint32_t index)
 {
     const sj_definition *family = derived->definition;
     const sj_definition *mixin = derived->parameters[index]->definition;
@@ -94,7 +95,8 @@ static void check_mixed_in(const sj_resolver *resolver, const sj_node *actual, s
     }
 }
 
-static bool is_within_limits(const sj_resolver *resolver, const sj_node *specifier, sj_class *const *parameters, uint32_t count)
+static bool is_within_limits(const sj_resolver *resolver, const sj_node *specifier,
+                             sj_class *const *parameters, uint32_t count)
 {
     int depth = 0;
     int weight = 0;
@@ -103,9 +105,11 @@ static bool is_within_limits(const sj_resolver *resolver, const sj_node *specifi
         weight += parameters[i]->weight + 1;
     }
     if (depth > SJ_MOST_DERIVATION_DEPTH)
-        sj_error_at(resolver->compilation, specifier->position, "parameters nest deeper than the limit of %d", SJ_MOST_DERIVATION_DEPTH);
+        sj_error_at(resolver->compilation, specifier->position, "parameters nest deeper than the limit of %d",
+                    SJ_MOST_DERIVATION_DEPTH);
     else if (weight > SJ_MOST_DERIVATION_WEIGHT)
-        sj_error_at(resolver->compilation, specifier->position, "this class has more parameters in all than the limit of %d", SJ_MOST_DERIVATION_WEIGHT);
+        sj_error_at(resolver->compilation, specifier->position,
+                    "this class has more parameters in all than the limit of %d", SJ_MOST_DERIVATION_WEIGHT);
     return depth <= SJ_MOST_DERIVATION_DEPTH && weight <= SJ_MOST_DERIVATION_WEIGHT;
 }
 
@@ -231,7 +235,8 @@ void sj_declare_formals(sj_resolver *resolver, int depth)
         if (parameters[i] == classes->known[SJ_CLASS_COMPARED])
             parameters[i] = classes->known[SJ_CLASS_EQUAL];
     }
-    if (!is_within_limits(resolver, &(sj_node){.position = definition->position}, parameters, definition->formal_count)) {
+    if (!is_within_limits(resolver, &(sj_node){.position = definition->position}, parameters,
+                          definition->formal_count)) {
         for (uint32_t i = 0; i < definition->formal_count; i++)
             parameters[i] = definition->formals[i].class->bound = classes->known[SJ_CLASS_OBJECT];
         definition->is_broken = true;

@@ -33,7 +33,7 @@ typedef struct sj_compilation {
     size_t error_count;
     size_t repeated_tokens;               /* Parsed again for features that are declared together. */
     sj_position reported[SJ_MOST_ERRORS]; /* Each position gets one error. */
-    sj_buffer messages; /* Errors and warnings, ready to print. The caller frees it. */
+    sj_buffer messages;                   /* Errors and warnings, ready to print. The caller frees it. */
 } sj_compilation;
 
 SJ_PRINTF(3, 4) void sj_error_at(sj_compilation *compilation, sj_position position, const char *format, ...);

@@ -40,7 +40,8 @@ static sj_class *find_derived(const sj_classes *classes, const sj_definition *de
         return definition->derivations;
     size_t size = definition->formal_count * sizeof(sj_class *);
     sj_class *class = sj_word_table_get(&classes->derived, hash_derivation(definition, parameters));
-    while (class != NULL && (class->definition != definition || memcmp(class->parameters, parameters, size) != 0))
+    while (class != NULL &&
+           (class->definition != definition || memcmp(class->parameters, parameters, size) != 0))
         class = class->next_alike;
     return class;
 }

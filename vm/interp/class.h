@@ -181,7 +181,7 @@ struct sj_class {
     sj_class **parameters;
     sj_class *next;
     sj_class *next_alike; /* Another derived class with the same hash. */
-    sj_formal *formal; /* For a formal parameter, with its bound. */
+    sj_formal *formal;    /* For a formal parameter, with its bound. */
     sj_class *bound;
     bool is_permanent; /* It involves only predefined classes. */
     uint8_t depth;

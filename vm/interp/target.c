@@ -16,7 +16,8 @@ sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position,
     *target =
         (sj_target){.method = method, .responder = class, .position = position, .native = method->native};
     const sj_property *property = method->property;
-    const sj_ancestor *keeper = property != NULL ? sj_find_ancestor(classes, class, property->definition) : NULL;
+    const sj_ancestor *keeper =
+        property != NULL ? sj_find_ancestor(classes, class, property->definition) : NULL;
     target->slot = keeper != NULL ? keeper->first_slot + property->index : SJ_NO_SLOT;
     target->fixed_count = method->fixed_count;
     target->passes_rest = method->selector == classes->names[SJ_NAME_INITIALIZE] &&

@@ -83,6 +83,19 @@ def test_each_mistake_is_reported_once(sandbox):
     assert report.count("error:") == 4, report
 
 
+def test_an_unpaired_bracket_is_one_error(sandbox):
+    rest = "\nB: class = ();\nConsole.print(1);"
+    for source, message in [
+        ("do {\n  1;", "1:4: error: this '{' has no closing '}'"),
+        ("A: class = ( f: op () = { 1;\n);" + rest, "2:1: error: expected '}', not ')'"),
+        ("A: class = ( f: op () = { 1 };" + rest, "2:1: error: a class cannot be a feature of another"),
+        ("A: class = ( f: op () = { List(1)); 2 }; );" + rest, "1:34: error: expected ';', not ')'"),
+        ("A: class = ( f: op () = { List(1; 2 }; );" + rest, "1:33: error: expected ')', not ';'"),
+    ]:
+        report = refusal(sandbox, source)
+        assert report.startswith("p.tele:" + message) and report.count("error:") == 1, report
+
+
 def test_errors_are_shown_up_to_a_limit(sandbox):
     report = refusal(sandbox, "missing;\n" * 50)
     assert report.count("error:") == 50 and "not shown" not in report

@@ -118,6 +118,18 @@ static void add_constructor_parameters(sj_checker *checker, signature *signature
     add_parameters(checker, signature, own_constructor(checker, class), class);
 }
 
+/* Those of the immediate superclasses, in canonical order. A mix-in's anchor is not one of them. */
+static void add_inherited_parameters(sj_checker *checker, signature *signature)
+{
+    const sj_definition *definition = checker->resolver.definition;
+    for (uint32_t i = definition->superclass_count; i-- > definition->is_mixin;) {
+        sj_class *superclass = sj_prepare_class(checker->classes, definition->superclasses[i]);
+        if ((i == 0 || superclass->definition->is_mixin) &&
+            !sj_brings_in(checker->classes, definition, i, superclass->definition))
+            add_constructor_parameters(checker, signature, superclass);
+    }
+}
+
 static void check_constructor_arguments(sj_checker *checker, sj_node *node, sj_class *class)
 {
     signature signature = {.name = sj_class_identifier(class)};
@@ -182,12 +194,7 @@ sj_type sj_check_escalation(sj_checker *checker, sj_node *node)
         return sj_unknown_type(checker);
     }
     if (sj_in_constructor(checker)) {
-        for (uint32_t i = definition->superclass_count; i-- > 0;) {
-            bool is_anchor =
-                i == 0 && definition->is_mixin && !definition->superclasses[0]->definition->is_mixin;
-            if (!is_anchor && !sj_repeats_superclass(checker->classes, definition, i))
-                add_constructor_parameters(checker, &signature, definition->superclasses[i]);
-        }
+        add_inherited_parameters(checker, &signature);
         check_arguments(checker, node, &signature);
         return (sj_type){0};
     }

@@ -98,9 +98,17 @@ static void visit_superclasses(const sj_resolver *resolver, sj_definition *defin
     definition->declaration_stage = VISITED;
 }
 
-/* A mix-in may take on a narrower anchor from one of its own mix-ins, and then has several. */
-static const sj_class *find_missing_anchor(const sj_resolver *resolver, const sj_class *mixin)
+/* A mix-in may take on a narrower anchor from one of its own mix-ins, and then has several. An anchor that is
+ * a mix-in comes along unasked, as Compared does with Equal, unless it has a constructor to be seen to. */
+static const sj_class *find_missing_anchor(const sj_resolver *resolver, const sj_class *mixin, uint32_t index)
 {
+    const sj_symbol *initialize = resolver->classes->names[SJ_NAME_INITIALIZE];
+    for (const sj_class *anchor = mixin->definition->superclasses[0]; !is_flavor(anchor);
+         anchor = anchor->definition->superclasses[0]) {
+        if (sj_word_table_get(&anchor->definition->features_by_name, (uintptr_t)initialize) != NULL &&
+            !sj_brings_in(resolver->classes, resolver->definition, index, anchor->definition))
+            return anchor;
+    }
     sj_class *first = resolver->definition->superclasses[0];
     for (uint32_t i = 0; i < mixin->order_count; i++) {
         sj_class *anchor = mixin->order[i].class;
@@ -118,7 +126,7 @@ static void check_anchors(const sj_resolver *resolver)
     for (uint32_t i = 0; specifier != NULL && !definition->is_broken; i++, specifier = specifier->next) {
         sj_resolve_specifier(resolver, specifier);
         sj_class *mixin = sj_prepare_class(resolver->classes, definition->superclasses[i]);
-        const sj_class *anchor = i > 0 && !is_flavor(mixin) ? find_missing_anchor(resolver, mixin) : NULL;
+        const sj_class *anchor = i > 0 && !is_flavor(mixin) ? find_missing_anchor(resolver, mixin, i) : NULL;
         if (anchor != NULL)
             sj_error_at(resolver->compilation, specifier->position,
                         "%s can be mixed only into subclasses of %s, which %s is not",

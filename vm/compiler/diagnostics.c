@@ -70,7 +70,8 @@ static bool has_error_at(const sj_compilation *compilation, sj_position position
 
 void sj_error_at(sj_compilation *compilation, sj_position position, const char *format, ...)
 {
-    if (position.source != NULL && has_error_at(compilation, position))
+    if ((position.source != NULL && has_error_at(compilation, position)) ||
+        (compilation->has_unpaired_brackets && compilation->error_count > 0))
         return;
     if (++compilation->error_count == SJ_MOST_ERRORS + 1)
         sj_buffer_format(&compilation->messages, "sojourn: further errors are not shown\n");

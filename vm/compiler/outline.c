@@ -193,8 +193,23 @@ static void take_definition(outliner *outliner, sj_tokens *names)
     outliner->depth--;
 }
 
+/* Each closing bracket's kind comes just after that of its opening one. */
+static bool brackets_are_paired(const sj_token *token)
+{
+    SJ_ARRAY(uint8_t) open = {0};
+    for (; token->kind != SJ_TOKEN_END; token++) {
+        if (opens(token))
+            SJ_PUSH(open, token->kind);
+        else if (closes(token) && (open.count == 0 || SJ_POP(open) + 1 != token->kind))
+            break;
+    }
+    free(open.items);
+    return token->kind == SJ_TOKEN_END && open.count == 0;
+}
+
 void sj_make_outline(sj_compilation *compilation, const sj_token *tokens, sj_outline *outline)
 {
+    compilation->has_unpaired_brackets = !brackets_are_paired(tokens);
     outliner outliner = {.compilation = compilation, .at = tokens, .outline = outline};
     sj_tokens *out = &outline->top_level;
     for (size_t depth = 0; outliner.at->kind != SJ_TOKEN_END;) {

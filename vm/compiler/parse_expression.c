@@ -342,6 +342,11 @@ static sj_node *parse_infix(sj_parser *parser, int precedence)
     sj_node *left = parse_operand(parser);
     while (infix_operators[parser->at->kind].precedence >= precedence) {
         const sj_token *token = parser->at++;
+        if (!parser->at->follows_space && (sj_sees(parser, SJ_TOKEN_ASSIGN) ||
+                                           (token->kind == SJ_TOKEN_PLUS && sj_sees(parser, SJ_TOKEN_PLUS))))
+            sj_syntax_error(parser, token->position,
+                            "there is no '%s%s' operator; write it out, as in 'x = x + 1'",
+                            sj_token_kind_text(token->kind), sj_token_kind_text(parser->at->kind));
         int tighter = infix_operators[token->kind].precedence + 1;
         sj_node *node = new_operator(parser, token, infix_operators[token->kind].name, left);
         sj_node *last = NULL;

@@ -187,6 +187,8 @@ sj_node *sj_parse_items(sj_parser *parser, sj_token_kind closer)
     sj_node *last = NULL;
     while (!sj_sees(parser, closer) && !sj_sees(parser, SJ_TOKEN_END)) {
         const sj_token *start = parser->at;
+        if (closer == SJ_TOKEN_CLOSE_BRACE && sj_sees(parser, SJ_TOKEN_CLOSE))
+            sj_unexpected(parser, "'}'");
         if (sj_accept(parser, SJ_TOKEN_SEMICOLON))
             continue;
         sj_add_child(block, &last,

@@ -28,7 +28,8 @@ typedef struct sj_position {
 typedef struct sj_compilation {
     sj_arena *arena;
     sj_symbols *symbols;
-    bool is_predefined; /* The source is the engine's own, and may use names that begin with '_'. */
+    bool is_predefined;         /* The source is the engine's own, and may use names that begin with '_'. */
+    bool has_unpaired_brackets; /* Errors after the first would mostly follow from it. */
     size_t source_bytes;
     size_t error_count;
     size_t repeated_tokens;               /* Parsed again for features that are declared together. */

@@ -281,11 +281,11 @@ bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other)
     return ancestor != NULL;
 }
 
-bool sj_repeats_superclass(sj_classes *classes, const sj_definition *definition, uint32_t index)
+bool sj_brings_in(sj_classes *classes, const sj_definition *definition, uint32_t count,
+                  const sj_definition *mixin)
 {
-    const sj_definition *repeated = definition->superclasses[index]->definition;
-    for (uint32_t i = 0; i < index; i++) {
-        if (sj_find_ancestor(classes, definition->superclasses[i], repeated) != NULL)
+    for (uint32_t i = 0; i < count; i++) {
+        if (sj_find_ancestor(classes, definition->superclasses[i], mixin) != NULL)
             return true;
     }
     return false;

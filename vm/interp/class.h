@@ -254,8 +254,9 @@ sj_class *sj_prepare_class(sj_classes *classes, sj_class *class);
 const sj_ancestor *sj_find_ancestor(sj_classes *classes, sj_class *class, const sj_definition *definition);
 /* Whether the class is the other or below it. Parameters are covariant. */
 bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other);
-/* Whether a superclass written before this one already brings it in, and so sees to its constructor. */
-bool sj_repeats_superclass(sj_classes *classes, const sj_definition *definition, uint32_t index);
+/* Whether one of the first `count` superclasses is the mix-in or below it, and so sees to its constructor. */
+bool sj_brings_in(sj_classes *classes, const sj_definition *definition, uint32_t count,
+                  const sj_definition *mixin);
 sj_check sj_make_check(sj_classes *classes, sj_type type);
 /* The property that has this number in instances of a prepared class. */
 const sj_property *sj_property_at(const sj_class *class, uint32_t slot);

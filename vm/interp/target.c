@@ -99,6 +99,20 @@ static sj_method *own_constructor(const sj_classes *classes, const sj_definition
     return feature != NULL && has_code(feature->method) ? feature->method : NULL;
 }
 
+static uint32_t count_mixin_arguments(sj_classes *classes, sj_class *class)
+{
+    const sj_definition *definition = class->definition;
+    uint32_t count = 0;
+    for (uint32_t i = 1; i < definition->superclass_count; i++) {
+        const sj_definition *mixin = sj_substitute(classes, definition->superclasses[i], class)->definition;
+        const sj_method *method = mixin->is_mixin ? own_constructor(classes, mixin) : NULL;
+        if (method != NULL && sj_find_ancestor(classes, class, mixin) != NULL &&
+            !sj_brings_in(classes, definition, i, mixin))
+            count += method->fixed_count;
+    }
+    return count;
+}
+
 sj_target *sj_find_constructor(sj_classes *classes, sj_class *class, uint32_t start, uint32_t *padding)
 {
     class = sj_prepare_class(classes, class);
@@ -108,13 +122,7 @@ sj_target *sj_find_constructor(sj_classes *classes, sj_class *class, uint32_t st
         sj_method *method = own_constructor(classes, definition);
         if (method != NULL)
             return sj_target_of(classes, class, i, method);
-        for (uint32_t j = 0; j < definition->superclass_count; j++) {
-            const sj_definition *above = definition->superclasses[j]->definition;
-            const sj_method *skipped =
-                above != NULL && above->is_mixin ? own_constructor(classes, above) : NULL;
-            if (skipped != NULL && !sj_repeats_superclass(classes, definition, j))
-                *padding += skipped->fixed_count;
-        }
+        *padding += count_mixin_arguments(classes, class->order[i].class);
     }
     return NULL;
 }

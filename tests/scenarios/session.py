@@ -137,7 +137,7 @@ def test_lines_make_inputs(sandbox):
     sandbox.write("a.tele", "A: class = ();")
     errors = converse(sandbox, ("List(1,\n  ')', \"(\", // (\n  2)", "List(1, ')', \"(\", 2)"), ("/* {\n{ */ 3", "3"),
                       ("1 + \\\n3", "4"), (")", None), ('#include "a.tele"', None), ("A()", "<A>"), ("do {\n1", None), status=1)
-    assert errors.count("error:") == 2 and "input:2:2: error: expected '}'" in errors, errors
+    assert errors.count("error:") == 2 and "input:1:4: error: this '{' has no closing" in errors, errors
 
 
 def test_a_killed_input_goes_on(sandbox):

@@ -306,7 +306,7 @@ void sj_report_dump(sj_report *report)
     sj_stream *journal = &txn->journal.stream;
     sj_write_json_line(report,
                        json_pack("{sssisIsIsIsIsIsIsIsIsI}", "type", "store", "format", SJ_FORMAT_VERSION,
-                                 "engineTime", (json_int_t)txn->journal.clock.time, "turn",
+                                 "engineTime", (json_int_t)txn->journal.time, "turn",
                                  (json_int_t)txn->journal.turn, "nextId", (json_int_t)txn->heap.next_id,
                                  "clock", (json_int_t)txn->heap.clock, "lastLine", (json_int_t)txn->log.last,
                                  "deliveredLine", (json_int_t)txn->delivered_line, "lastInput",

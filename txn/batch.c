@@ -26,7 +26,7 @@ static void list_counters(sj_txn *txn, uint64_t *counters[COUNTER_COUNT])
                                     &txn->journal.stream.last,
                                     &txn->journal.stream.size,
                                     &txn->journal.stream.retention,
-                                    &txn->journal.clock.time};
+                                    &txn->journal.time};
     memcpy(counters, all, sizeof all);
 }
 
@@ -46,6 +46,7 @@ void sj_txn_load(sj_txn *txn)
     for (size_t i = 0; i < COUNTER_COUNT; i++)
         *counters[i] = sj_field_unsigned(&fields);
     sj_heap_return_zone(heap);
+    txn->journal.clock.time = txn->journal.time;
     txn->log.written = txn->log.last;
     txn->journal.stream.written = txn->journal.stream.last;
     txn->saved_delivered_line = txn->delivered_line;

@@ -15,7 +15,7 @@ enum {
 };
 
 typedef struct sj_clock {
-    uint64_t time;  /* Its last reading, which the store keeps. */
+    uint64_t time;  /* Its last reading; at first, the last that the store has. */
     int64_t steady; /* The steady clock at that reading, or 0 if that was in an earlier run. */
     int64_t lead;   /* Over the wall clock. */
 } sj_clock;

@@ -27,21 +27,28 @@ msgpack_packer sj_journal_add(sj_journal *journal, sj_input input)
 int64_t sj_journal_clock(sj_journal *journal)
 {
     if (!journal->has_time) {
-        journal->time = sj_read_clock(&journal->clock);
+        journal->time = (uint64_t)sj_read_clock(&journal->clock);
         journal->lead = journal->clock.lead;
         journal->has_time = true;
         msgpack_packer packer = add_entry(journal, SJ_INPUT_TIME);
         msgpack_pack_array(&packer, 2);
-        msgpack_pack_int64(&packer, journal->time - journal->lead);
+        msgpack_pack_int64(&packer, (int64_t)journal->time - journal->lead);
         msgpack_pack_int64(&packer, journal->lead);
     }
-    return journal->time;
+    return (int64_t)journal->time;
 }
 
 int64_t sj_journal_time(sj_journal *journal)
 {
     int64_t time = sj_journal_clock(journal);
     return time - journal->lead;
+}
+
+void sj_journal_timers(sj_journal *journal, int64_t now)
+{
+    msgpack_packer packer = sj_journal_add(journal, SJ_INPUT_TIMERS);
+    msgpack_pack_int64(&packer, now);
+    journal->time = (uint64_t)now;
 }
 
 void sj_journal_random(sj_journal *journal, void *octets, size_t size)

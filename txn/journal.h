@@ -27,7 +27,7 @@ typedef struct sj_journal {
     uint64_t turn; /* Turns begun so far. */
     sj_clock clock;
     bool has_time;
-    int64_t time; /* By the engine's clock, which then had this lead. */
+    uint64_t time; /* The last reading of the engine's clock that was recorded, and its lead then. */
     int64_t lead;
 } sj_journal;
 
@@ -35,6 +35,8 @@ void sj_journal_begin_turn(sj_journal *journal);
 /* The time by the wall clock, and by the engine's. Both stand still during a turn. */
 int64_t sj_journal_time(sj_journal *journal);
 int64_t sj_journal_clock(sj_journal *journal);
+/* Records that timers are being fired up to this reading. */
+void sj_journal_timers(sj_journal *journal, int64_t now);
 void sj_journal_random(sj_journal *journal, void *octets, size_t size);
 /* Records an input that arrives between turns. The caller packs its one value. */
 msgpack_packer sj_journal_add(sj_journal *journal, sj_input input);

@@ -255,8 +255,7 @@ static void time_out(sj_vm *vm, sj_object *activation, int64_t now)
 
 void sj_fire_timers(sj_vm *vm, int64_t now)
 {
-    msgpack_packer packer = sj_journal_add(&vm->txn->journal, SJ_INPUT_TIMERS);
-    msgpack_pack_int64(&packer, now);
+    sj_journal_timers(&vm->txn->journal, now);
     for (int count = 0; count < MOST_TIMERS_AT_ONCE && sj_next_deadline(vm) <= now; count++) {
         sj_cursor cursor;
         sj_object *due = sj_follow(vm->heap, *sj_seek_part(vm, vm->heap->root, SJ_ROOT_TIMERS, 0, &cursor));

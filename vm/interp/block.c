@@ -117,8 +117,8 @@ sj_outcome sj_restore_context(sj_vm *vm, sj_object *process)
 sj_value sj_client_of(sj_vm *vm, const sj_frame *frame)
 {
     const sj_stack *stack = vm->stack;
-    const sj_target *target = frame->code->target;
-    if (target->method->selector == vm->classes.names[SJ_NAME_INITIALIZE])
+    const sj_target *target = frame <= stack->top ? frame->code->target : NULL;
+    if (target != NULL && target->method->selector == vm->classes.names[SJ_NAME_INITIALIZE])
         return sj_class_value(target->responder);
     do {
         frame--;

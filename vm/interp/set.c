@@ -35,6 +35,10 @@ sj_value *sj_set_find(sj_vm *vm, sj_object *set, sj_value key, sj_search *search
     sj_heap *heap = vm->heap;
     sj_object *index = sj_follow(heap, set->slots[SJ_SET_INDEX]);
     search->hash = hash_of(vm, set, key, NULL);
+    /* A void key counts as dropped, whether or not it has been yet. */
+    if (sj_is_reference(key) && sj_has_trait(set, SJ_TRAIT_DICTIONARY) &&
+        sj_resolve(vm, key, set->owner) == NULL)
+        return search->entry = NULL;
     if (index == NULL) {
         sj_value *entry = sj_map_seek(heap, set, 0, &search->cursor);
         while (entry != NULL && ((uint64_t)entry->as.integer != search->hash ||

@@ -199,7 +199,7 @@ void sj_leave_block(sj_vm *vm, bool is_thrown);
 /* At the start of a turn: works out each frame's home and the context. May throw ReferenceVoid. */
 sj_outcome sj_restore_context(sj_vm *vm, sj_object *process);
 sj_value sj_global(sj_vm *vm, sj_token_kind keyword);
-/* The requester of the top frame's operation, or nil for the engine. */
+/* The requester of the frame's operation, or nil for the engine. One past the top stands for a native. */
 sj_value sj_client_of(sj_vm *vm, const sj_frame *frame);
 /* Whether the activation may block here. If not, throws BlockingDenied, naming the operation. */
 bool sj_may_block(sj_vm *vm, const char *operation);

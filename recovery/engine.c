@@ -110,13 +110,14 @@ static uint64_t parse_size(const char *text)
 
 sj_status sj_engine_set(sj_engine *engine, const char *name, const char *value)
 {
+    bool is_too_late = engine->store != NULL;
     uint64_t *setting = strcmp(name, "cache") == 0               ? &engine->cache_size
                         : strcmp(name, "log-retention") == 0     ? &engine->log_retention
                         : strcmp(name, "journal-retention") == 0 ? &engine->journal_retention
                                                                  : NULL;
     uint64_t size = parse_size(value);
     sj_buffer_truncate(&engine->message, 0);
-    if (setting == NULL || engine->store != NULL)
+    if (setting == NULL || is_too_late)
         sj_tell(engine,
                 setting == NULL ? "there is no setting '%s'" : "'%s' must be set before the store is opened",
                 name);

@@ -86,12 +86,13 @@ bool sj_are_acquainted(sj_vm *vm, const sj_object *agent, const sj_object *other
     return sj_find_in_part(vm, agent, SJ_PROCESS_CONTACTS, other->id, &cursor) != NULL;
 }
 
-static void end_meeting(sj_vm *vm, sj_object *agent, sj_object *other)
+/* Returns the other's record of the meeting. */
+static sj_value end_meeting(sj_vm *vm, const sj_object *agent, const sj_object *other)
 {
     sj_value record = sj_nil();
     remove_contact(vm, agent, other, &record);
-    if (remove_contact(vm, other, agent, &record))
-        sj_send_process_event(vm, SJ_CLASS_PART_EVENT, agent, other, record, sj_nil());
+    remove_contact(vm, other, agent, &record);
+    return record;
 }
 
 /* A parting counts as an allocation, so that a collection comes to prune it. */
@@ -99,7 +100,7 @@ void sj_part_from(sj_vm *vm, sj_object *agent, sj_object *other)
 {
     static const char *const message = "this reference is void: its object's owner parted during a request";
     sj_cursor cursor;
-    end_meeting(vm, agent, other);
+    sj_send_process_event(vm, SJ_CLASS_PART_EVENT, agent, other, end_meeting(vm, agent, other), sj_nil());
     sj_object *partings = sj_need_part(vm, agent, SJ_PROCESS_PARTINGS, 1);
     sj_value parting = sj_keyed(other->id, (int64_t)++vm->heap->clock);
     if (sj_map_find(vm->heap, partings, other->id, &cursor) != NULL)

@@ -19,7 +19,7 @@ void sj_acquaint(sj_vm *vm, sj_object *first, sj_value first_record, sj_object *
 bool sj_are_acquainted(sj_vm *vm, const sj_object *agent, const sj_object *other);
 /* Ends their meeting, voids the references between them, and sends the other a PartEvent. */
 void sj_part_from(sj_vm *vm, sj_object *agent, sj_object *other);
-/* Ends all the agent's meetings with PartEvents, for one that is about to lose all contact anyway. */
+/* For an agent that exits its place: it and its acquaintances forget each other, and no event is sent. */
 void sj_leave_acquaintances(sj_vm *vm, sj_object *agent);
 /* Forgets the partings that no reference can depend on any more. Returns how many are left. */
 int64_t sj_prune_partings(sj_vm *vm, sj_object *agent);

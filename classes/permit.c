@@ -72,7 +72,7 @@ SJ_NATIVE(assignments)
 
 static sj_permit effective_permit(sj_vm *vm, const sj_object *process)
 {
-    return process == vm->context.sponsor ? sj_current_permit(vm) : sj_permanent_permit(vm, process);
+    return process == sj_payer(vm) ? sj_current_permit(vm) : sj_permanent_permit(vm, process);
 }
 
 SJ_NATIVE(permit)

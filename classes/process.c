@@ -18,7 +18,7 @@ SJ_NATIVE(name)
 
 bool sj_assign_allowance(sj_vm *vm, int64_t allowance)
 {
-    sj_object *sponsor = vm->context.sponsor;
+    sj_object *sponsor = sj_payer(vm);
     int64_t limit = sj_current_permit(vm).capabilities[SJ_PERMIT_CHARGES];
     int64_t left = limit == SJ_UNLIMITED ? limit : limit - sj_charges_of(vm, sponsor);
     if (allowance > left) {
@@ -39,7 +39,7 @@ sj_permit sj_inherited_permit(sj_vm *vm)
     sj_permit permit = sj_current_permit(vm);
     int64_t *charges = &permit.capabilities[SJ_PERMIT_CHARGES];
     if (*charges != SJ_UNLIMITED)
-        *charges = SJ_MAX(*charges - sj_charges_of(vm, vm->context.sponsor), 0) / 2;
+        *charges = SJ_MAX(*charges - sj_charges_of(vm, sj_payer(vm)), 0) / 2;
     return permit;
 }
 
@@ -61,7 +61,7 @@ static bool grant_native_permit(sj_vm *vm, sj_object *process, const sj_object *
 
 static bool grant_permits(sj_vm *vm, sj_object *process, const sj_value *arguments)
 {
-    const sj_object *sponsor = vm->context.sponsor;
+    const sj_object *sponsor = sj_payer(vm);
     if (!grant_native_permit(vm, process, sj_object_or_null(arguments[1])))
         return false;
     sj_permit regional = sj_permit_in(vm, sponsor, SJ_PROCESS_REGIONAL);

@@ -52,15 +52,20 @@ bool sj_is_doomed(sj_vm *vm, const sj_object *process)
            !sj_is_nil(process->slots[SJ_PROCESS_DOOM]);
 }
 
-/* While the sponsor is being terminated, the owner of the current object pays for its repairs. */
-static sj_object *payer(sj_vm *vm)
+/* Predefined methods, and a new process's constructors, work for the method that requested them. */
+sj_object *sj_payer(sj_vm *vm)
 {
-    return sj_is_doomed(vm, vm->context.sponsor) ? vm->stack->top->home : vm->context.sponsor;
+    if (vm->stack == NULL || !sj_is_doomed(vm, vm->context.sponsor))
+        return vm->context.sponsor;
+    const sj_frame *frame = vm->stack->top;
+    while (frame > vm->stack->frames && (sj_frame_is_predefined(frame) || (frame->home->bar & SJ_BAR_CONSTRUCTING)))
+        frame--;
+    return frame->home;
 }
 
 void sj_settle_charges(sj_vm *vm)
 {
-    sj_object *process = payer(vm);
+    sj_object *process = sj_payer(vm);
     sj_charge_of(vm, process)->clicks += vm->clicks - vm->settled_clicks;
     if (vm->heap->next_id > vm->settled_id)
         sj_charge_of(vm, vm->context.owner)->allocations += (int64_t)(vm->heap->next_id - vm->settled_id);
@@ -217,14 +222,14 @@ static sj_outcome check_extent(sj_vm *vm, const limits *limits, int64_t charges,
 /* Lowers *room to the teleclicks that may pass before the permit needs another look. */
 static sj_outcome check_permit(sj_vm *vm, bool is_at_back_edge, int64_t *room)
 {
-    limits limits = {.process = payer(vm)};
+    limits limits = {.process = sj_payer(vm)};
     bool is_repairing = limits.process != vm->context.sponsor;
     if (is_repairing)
         *room = CLICKS_WHILE_DOOMED;
     if (vm->stack->blocks.count == 0 && sj_has_basic_permits(limits.process))
         return SJ_MOVED;
     limits.permanent = sj_permanent_permit(vm, limits.process);
-    limits.current = is_repairing ? limits.permanent : sj_current_permit(vm);
+    limits.current = sj_current_permit(vm);
     int64_t charges = sj_charges_of(vm, limits.process);
     if (hold_against(vm, &limits, SJ_PERMIT_CHARGES, add_saturating(charges, is_at_back_edge)) == SJ_THROWN)
         return SJ_THROWN;

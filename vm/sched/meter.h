@@ -20,6 +20,8 @@ static inline void sj_review_soon(sj_vm *vm)
     vm->click_limit = -1;
 }
 
+/* The current sponsor; but while that is being terminated, the owner of the current object. */
+sj_object *sj_payer(sj_vm *vm);
 /* The process's entry among this turn's charges. It lasts until the next call. */
 sj_charge *sj_charge_of(sj_vm *vm, sj_object *process);
 /* Gives the teleclicks so far to the current sponsor, and the new objects to the current owner. */

@@ -115,7 +115,10 @@ static sj_permit temporary_permits(sj_vm *vm, const sj_stack *stack)
 
 sj_permit sj_current_permit(sj_vm *vm)
 {
-    sj_permit permanent = sj_permanent_permit(vm, vm->context.sponsor);
+    const sj_object *payer = sj_payer(vm);
+    sj_permit permanent = sj_permanent_permit(vm, payer);
+    if (payer != vm->context.sponsor)
+        return permanent;
     sj_permit temporary = temporary_permits(vm, vm->stack);
     return sj_intersect_permits(&permanent, &temporary);
 }

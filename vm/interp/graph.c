@@ -341,13 +341,29 @@ uint64_t sj_own_size(const sj_object *object)
                        : values_size(object->items, sj_item_value_count(object)));
 }
 
+/* Only what a saved stack would hold counts, since the rest depends on when it was last loaded. */
+static uint64_t stack_size(sj_stack *stack)
+{
+    sj_held_values held = {0};
+    sj_list_stack_values(stack, &held);
+    uint64_t size = (uint64_t)(stack->top - stack->frames) * HEADER_OCTETS;
+    for (size_t i = 0; i < held.count; i++)
+        size += values_size(held.items[i].value, 1);
+    free(held.items);
+    return size;
+}
+
 uint64_t sj_size(sj_vm *vm, sj_object *object)
 {
     sj_closure closure = {.only_owner = object->owner};
     sj_add_closure(vm, &closure, object);
     uint64_t size = 0;
-    for (size_t i = 0; i < closure.objects.count; i++)
-        size += sj_own_size(closure.objects.items[i]);
+    for (size_t i = 0; i < closure.objects.count; i++) {
+        const sj_object *member = closure.objects.items[i];
+        size += sj_own_size(member);
+        if (member->kind == SJ_KIND_STACK && member->items != NULL)
+            size += stack_size(member->items);
+    }
     sj_closure_free(&closure);
     return size;
 }

@@ -45,7 +45,11 @@ sj_outcome sj_enter_block(sj_vm *vm, sj_block_kind kind, sj_value operand)
     switch_context(vm, context_within(vm, &block));
     if (kind != SJ_BLOCK_OWN && kind != SJ_BLOCK_ATOMIC)
         sj_review_soon(vm);
-    return SJ_RETURNED;
+    if (kind != SJ_BLOCK_SPONSORED || vm->context.sponsor == block.outer.sponsor)
+        return SJ_RETURNED;
+    /* The new sponsor pays a teleclick too, so that its permit limits even a method with no loop or call. */
+    vm->clicks++;
+    return sj_service(vm, false) == SJ_THROWN ? SJ_THROWN : SJ_RETURNED;
 }
 
 void sj_leave_block(sj_vm *vm, bool is_thrown)

@@ -1,6 +1,7 @@
 /* Requests, by the general way: who may make them, which method performs them, and how values pass. */
 #include "txn/sequence.h"
 #include "vm/interp/graph.h"
+#include "vm/sched/meter.h"
 
 /* A request under way. */
 typedef struct request {
@@ -153,13 +154,16 @@ static sj_object *admit(sj_vm *vm, const sj_site *site, sj_value responder)
                  sj_class_identifier(object->class));
         return NULL;
     }
-    if (object->owner != NULL && object->owner != frame->home &&
-        !sj_are_near(vm, object->owner, frame->home)) {
+    if (object->owner == NULL || object->owner == frame->home)
+        return object;
+    if (!sj_are_near(vm, object->owner, frame->home))
         vm->void_reason = SJ_VOID_DISTANT;
-        sj_throw_void(vm);
-        return NULL;
-    }
-    return object;
+    else if (sj_is_as_good_as_ended(vm, object->owner))
+        vm->void_reason = SJ_VOID_DESTROYED;
+    else
+        return object;
+    sj_throw_void(vm);
+    return NULL;
 }
 
 static sj_outcome refuse_missing(sj_vm *vm, const sj_site *site, sj_value responder)

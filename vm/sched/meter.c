@@ -52,6 +52,17 @@ bool sj_is_doomed(sj_vm *vm, const sj_object *process)
            !sj_is_nil(process->slots[SJ_PROCESS_DOOM]);
 }
 
+bool sj_is_as_good_as_ended(sj_vm *vm, const sj_object *process)
+{
+    if (!sj_is_doomed(vm, process))
+        return false;
+    for (const sj_frame *frame = vm->stack->top; frame > vm->stack->frames; frame--) {
+        if (frame->home == process)
+            return false;
+    }
+    return true;
+}
+
 /* Predefined methods, and a new process's constructors, work for the method that requested them. */
 sj_object *sj_payer(sj_vm *vm)
 {

@@ -37,6 +37,8 @@ void sj_follow_up_charges(sj_vm *vm);
 /* Termination. A doomed process's objects run no more methods, but others' handlers may still repair theirs.
  */
 bool sj_is_doomed(sj_vm *vm, const sj_object *process);
+/* Whether it is doomed and has no part in the running activation. It is destroyed only between turns. */
+bool sj_is_as_good_as_ended(sj_vm *vm, const sj_object *process);
 /* Throws PermitExhausted if the top frame is a doomed process's, and otherwise sees that it is asked again
  * before any such frame goes on. */
 sj_outcome sj_check_doom(sj_vm *vm);

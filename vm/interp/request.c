@@ -394,7 +394,10 @@ static sj_outcome perform_native(sj_vm *vm, request *request)
     if (pass_arguments(vm, request, 0) == SJ_THROWN)
         return SJ_THROWN;
     vm->home = request->to;
+    int64_t clicks = vm->clicks;
     sj_outcome outcome = target->native(vm, request->window, request->count);
+    if (vm->clicks > clicks && outcome == SJ_RETURNED && !is_internal(request->site))
+        outcome = sj_check_bulk_work(vm, vm->clicks - clicks);
     if (outcome == SJ_DELEGATED) {
         request->target = sj_dispatch(&vm->classes, target->responder, vm->delegate,
                                       target->method->feature->is_class_side);

@@ -251,6 +251,19 @@ static sj_outcome check_permit(sj_vm *vm, bool is_at_back_edge, int64_t *room)
     return check_extent(vm, &limits, charges, room);
 }
 
+sj_outcome sj_check_bulk_work(sj_vm *vm, int64_t clicks)
+{
+    if (vm->clicks <= vm->click_limit || sj_frame_is_predefined(vm->stack->top))
+        return SJ_RETURNED;
+    limits limits = {.process = sj_payer(vm), .current = sj_current_permit(vm)};
+    limits.permanent = sj_permanent_permit(vm, limits.process);
+    int64_t charges = sj_charges_of(vm, limits.process);
+    return charges - clicks <= limits.current.capabilities[SJ_PERMIT_CHARGES] &&
+                   hold_against(vm, &limits, SJ_PERMIT_CHARGES, charges) == SJ_THROWN
+               ? SJ_THROWN
+               : SJ_RETURNED;
+}
+
 /* The outermost frame that has run for less than a quantum, or one past the top. */
 static sj_frame *first_young_frame(const sj_vm *vm)
 {

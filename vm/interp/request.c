@@ -103,6 +103,9 @@ static sj_outcome deliver(sj_vm *vm, const sj_method *method, sj_check *check, s
 sj_outcome sj_return_slowly(sj_vm *vm, sj_check *check, sj_value result)
 {
     const sj_frame *frame = vm->stack->top--;
+    if ((frame->flags & SJ_FRAME_CROSSING) && !sj_frame_is_predefined(frame) &&
+        sj_resolve(vm, frame->base[0], vm->stack->top->home) == NULL && vm->void_reason == SJ_VOID_PARTED)
+        return sj_throw_void(vm);
     return deliver(vm, frame->code->target->method, check, result, frame->home);
 }
 

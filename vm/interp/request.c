@@ -67,6 +67,21 @@ static sj_outcome convey(sj_vm *vm, sj_passage passage, sj_value *value, sj_obje
     return SJ_RETURNED;
 }
 
+/* A new process is the current owner in its constructor, but the arguments come from whoever was before.
+ * Varying ones are passed while `new` is still the top frame. */
+static sj_object *giver_of_arguments(const sj_vm *vm, const sj_method *method)
+{
+    const sj_stack *stack = vm->stack;
+    if (method->feature->name != vm->classes.names[SJ_NAME_INITIALIZE] || stack->blocks.count == 0)
+        return vm->context.owner;
+    const sj_block *block = &SJ_LAST(stack->blocks);
+    bool is_of_process =
+        block->kind == SJ_BLOCK_CONSTRUCTING && sj_linked(block->operand) == vm->context.owner &&
+        (stack->top == stack->frames + block->frame ||
+         (stack->top->base[0].as.object == vm->context.owner && stack->top->code->target->method == method));
+    return is_of_process ? block->outer.owner : vm->context.owner;
+}
+
 static sj_outcome pass_argument(sj_vm *vm, const sj_method *method, sj_check *check, sj_value *value,
                                 uint32_t number, sj_object *home)
 {
@@ -74,7 +89,7 @@ static sj_outcome pass_argument(sj_vm *vm, const sj_method *method, sj_check *ch
         return refuse_argument(vm, SJ_CLASS_ARGUMENT_INVALID, method, number, check, *value);
     if (check->needs_object && sj_is_reference(*value) && sj_usable(vm, *value, home) == NULL)
         return SJ_THROWN;
-    return convey(vm, check->type.passage, value, home, vm->context.owner, home);
+    return convey(vm, check->type.passage, value, home, giver_of_arguments(vm, method), home);
 }
 
 sj_outcome sj_accept_argument(sj_vm *vm, sj_check *check, sj_value *value, uint32_t number)

@@ -103,7 +103,10 @@ void sj_release_resources(sj_vm *vm, sj_object *activation, uint64_t kept)
 
 void sj_release_unused_resources(sj_vm *vm)
 {
+    const sj_object *used = sj_part(vm, vm->activation, SJ_ACTIVATION_RESOURCES);
     uint64_t count = 0;
+    if (used == NULL || used->count == 0)
+        return;
     for (size_t i = 0; i < vm->stack->blocks.count; i++)
         count += vm->stack->blocks.items[i].kind == SJ_BLOCK_USE;
     sj_release_resources(vm, vm->activation, count);

@@ -65,7 +65,9 @@ void sj_leave_block(sj_vm *vm, bool is_thrown)
     if (block.kind == SJ_BLOCK_CONSTRUCTING && is_thrown && operand != NULL &&
         sj_has_trait(operand, SJ_TRAIT_PROCESS))
         sj_abandon_process(vm, operand);
-    if (block.kind == SJ_BLOCK_USE || block.kind == SJ_BLOCK_ENGINE)
+    if (block.kind == SJ_BLOCK_USE)
+        sj_release_last_resource(vm);
+    else if (block.kind == SJ_BLOCK_ENGINE)
         sj_release_unused_resources(vm);
     sj_review_soon(vm);
 }

@@ -101,6 +101,13 @@ void sj_release_resources(sj_vm *vm, sj_object *activation, uint64_t kept)
     }
 }
 
+void sj_release_last_resource(sj_vm *vm)
+{
+    const sj_object *used = sj_part(vm, vm->activation, SJ_ACTIVATION_RESOURCES);
+    if (used != NULL && sj_sequence_length(used) > 0)
+        sj_release_resources(vm, vm->activation, sj_sequence_length(used) - 1);
+}
+
 void sj_release_unused_resources(sj_vm *vm)
 {
     const sj_object *used = sj_part(vm, vm->activation, SJ_ACTIVATION_RESOURCES);

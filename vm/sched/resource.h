@@ -23,5 +23,7 @@ void sj_grant_resource(sj_vm *vm, sj_object *resource);
 void sj_release_resources(sj_vm *vm, sj_object *activation, uint64_t kept);
 /* Releases the running activation's uses that no block stands for. */
 void sj_release_unused_resources(sj_vm *vm);
+/* For the end of a `use` block. */
+void sj_release_last_resource(sj_vm *vm);
 
 #endif

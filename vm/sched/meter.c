@@ -69,7 +69,8 @@ sj_object *sj_payer(sj_vm *vm)
     if (vm->stack == NULL || !sj_is_doomed(vm, vm->context.sponsor))
         return vm->context.sponsor;
     const sj_frame *frame = vm->stack->top;
-    while (frame > vm->stack->frames && (sj_frame_is_predefined(frame) || (frame->home->bar & SJ_BAR_CONSTRUCTING)))
+    while (frame > vm->stack->frames &&
+           (sj_frame_is_predefined(frame) || (frame->home->bar & SJ_BAR_CONSTRUCTING)))
         frame--;
     return frame->home;
 }

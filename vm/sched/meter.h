@@ -11,8 +11,8 @@ void sj_begin_metering(sj_vm *vm);
 /* At a back edge, or just after a frame has been pushed. Returns SJ_MOVED to go on, SJ_THROWN, or at a back
  * edge SJ_BLOCKED for a cut. */
 sj_outcome sj_service(sj_vm *vm, bool is_at_back_edge);
-/* After a native has charged this many teleclicks: throws if they were the ones that passed the allowance, and
- * otherwise returns SJ_RETURNED. */
+/* After a native has charged this many teleclicks: throws if they were the ones that passed the allowance,
+ * and otherwise returns SJ_RETURNED. */
 sj_outcome sj_check_bulk_work(sj_vm *vm, int64_t clicks);
 /* After the return of a frame that was to be cut after: whether the turn ends now. */
 bool sj_cuts_after_return(sj_vm *vm);

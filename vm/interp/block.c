@@ -43,7 +43,7 @@ sj_outcome sj_enter_block(sj_vm *vm, sj_block_kind kind, sj_value operand)
         vm->atomic_limit = vm->clicks + SJ_MOST_ATOMIC_CLICKS;
     SJ_PUSH(stack->blocks, block);
     switch_context(vm, context_within(vm, &block));
-    if (kind != SJ_BLOCK_OWN && kind != SJ_BLOCK_ATOMIC)
+    if (kind != SJ_BLOCK_OWN && kind != SJ_BLOCK_ATOMIC && kind != SJ_BLOCK_USE)
         sj_review_soon(vm);
     if (kind != SJ_BLOCK_SPONSORED || vm->context.sponsor == block.outer.sponsor)
         return SJ_RETURNED;

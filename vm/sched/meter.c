@@ -39,6 +39,7 @@ sj_charge *sj_charge_of(sj_vm *vm, sj_object *process)
     sj_charge *charge = find_charge(vm, process);
     if (charge != NULL)
         return charge;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): an entry that was found has no null address.
     SJ_PUSH(vm->charges, (sj_charge){.process = process});
     if (vm->charges.count > 1)
         sj_word_table_add(&vm->charge_index, process->id)->as.number = vm->charges.count;

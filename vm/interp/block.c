@@ -43,9 +43,13 @@ sj_outcome sj_enter_block(sj_vm *vm, sj_block_kind kind, sj_value operand)
         vm->atomic_limit = vm->clicks + SJ_MOST_ATOMIC_CLICKS;
     SJ_PUSH(stack->blocks, block);
     switch_context(vm, context_within(vm, &block));
-    if (kind != SJ_BLOCK_OWN && kind != SJ_BLOCK_ATOMIC)
+    if (kind != SJ_BLOCK_OWN && kind != SJ_BLOCK_ATOMIC && kind != SJ_BLOCK_USE)
         sj_review_soon(vm);
-    return SJ_RETURNED;
+    if (kind != SJ_BLOCK_SPONSORED || vm->context.sponsor == block.outer.sponsor)
+        return SJ_RETURNED;
+    /* The new sponsor pays a teleclick too, so that its permit limits even a method with no loop or call. */
+    vm->clicks++;
+    return sj_service(vm, false) == SJ_THROWN ? SJ_THROWN : SJ_RETURNED;
 }
 
 void sj_leave_block(sj_vm *vm, bool is_thrown)
@@ -61,7 +65,9 @@ void sj_leave_block(sj_vm *vm, bool is_thrown)
     if (block.kind == SJ_BLOCK_CONSTRUCTING && is_thrown && operand != NULL &&
         sj_has_trait(operand, SJ_TRAIT_PROCESS))
         sj_abandon_process(vm, operand);
-    if (block.kind == SJ_BLOCK_USE || block.kind == SJ_BLOCK_ENGINE)
+    if (block.kind == SJ_BLOCK_USE)
+        sj_release_last_resource(vm);
+    else if (block.kind == SJ_BLOCK_ENGINE)
         sj_release_unused_resources(vm);
     sj_review_soon(vm);
 }

@@ -1,6 +1,7 @@
 /* Requests, by the general way: who may make them, which method performs them, and how values pass. */
 #include "txn/sequence.h"
 #include "vm/interp/graph.h"
+#include "vm/sched/meter.h"
 
 /* A request under way. */
 typedef struct request {
@@ -66,6 +67,21 @@ static sj_outcome convey(sj_vm *vm, sj_passage passage, sj_value *value, sj_obje
     return SJ_RETURNED;
 }
 
+/* A new process is the current owner in its constructor, but the arguments come from whoever was before.
+ * Varying ones are passed while `new` is still the top frame. */
+static sj_object *giver_of_arguments(const sj_vm *vm, const sj_method *method)
+{
+    const sj_stack *stack = vm->stack;
+    if (method->feature->name != vm->classes.names[SJ_NAME_INITIALIZE] || stack->blocks.count == 0)
+        return vm->context.owner;
+    const sj_block *block = &SJ_LAST(stack->blocks);
+    bool is_of_process =
+        block->kind == SJ_BLOCK_CONSTRUCTING && sj_linked(block->operand) == vm->context.owner &&
+        (stack->top == stack->frames + block->frame ||
+         (stack->top->base[0].as.object == vm->context.owner && stack->top->code->target->method == method));
+    return is_of_process ? block->outer.owner : vm->context.owner;
+}
+
 static sj_outcome pass_argument(sj_vm *vm, const sj_method *method, sj_check *check, sj_value *value,
                                 uint32_t number, sj_object *home)
 {
@@ -73,7 +89,7 @@ static sj_outcome pass_argument(sj_vm *vm, const sj_method *method, sj_check *ch
         return refuse_argument(vm, SJ_CLASS_ARGUMENT_INVALID, method, number, check, *value);
     if (check->needs_object && sj_is_reference(*value) && sj_usable(vm, *value, home) == NULL)
         return SJ_THROWN;
-    return convey(vm, check->type.passage, value, home, vm->context.owner, home);
+    return convey(vm, check->type.passage, value, home, giver_of_arguments(vm, method), home);
 }
 
 sj_outcome sj_accept_argument(sj_vm *vm, sj_check *check, sj_value *value, uint32_t number)
@@ -102,6 +118,9 @@ static sj_outcome deliver(sj_vm *vm, const sj_method *method, sj_check *check, s
 sj_outcome sj_return_slowly(sj_vm *vm, sj_check *check, sj_value result)
 {
     const sj_frame *frame = vm->stack->top--;
+    if ((frame->flags & SJ_FRAME_CROSSING) && !sj_frame_is_predefined(frame) &&
+        sj_resolve(vm, frame->base[0], vm->stack->top->home) == NULL && vm->void_reason == SJ_VOID_PARTED)
+        return sj_throw_void(vm);
     return deliver(vm, frame->code->target->method, check, result, frame->home);
 }
 
@@ -153,13 +172,16 @@ static sj_object *admit(sj_vm *vm, const sj_site *site, sj_value responder)
                  sj_class_identifier(object->class));
         return NULL;
     }
-    if (object->owner != NULL && object->owner != frame->home &&
-        !sj_are_near(vm, object->owner, frame->home)) {
+    if (object->owner == NULL || object->owner == frame->home)
+        return object;
+    if (!sj_are_near(vm, object->owner, frame->home))
         vm->void_reason = SJ_VOID_DISTANT;
-        sj_throw_void(vm);
-        return NULL;
-    }
-    return object;
+    else if (sj_is_as_good_as_ended(vm, object->owner))
+        vm->void_reason = SJ_VOID_DESTROYED;
+    else
+        return object;
+    sj_throw_void(vm);
+    return NULL;
 }
 
 static sj_outcome refuse_missing(sj_vm *vm, const sj_site *site, sj_value responder)
@@ -390,7 +412,10 @@ static sj_outcome perform_native(sj_vm *vm, request *request)
     if (pass_arguments(vm, request, 0) == SJ_THROWN)
         return SJ_THROWN;
     vm->home = request->to;
+    int64_t clicks = vm->clicks;
     sj_outcome outcome = target->native(vm, request->window, request->count);
+    if (vm->clicks > clicks && outcome == SJ_RETURNED && !is_internal(request->site))
+        outcome = sj_check_bulk_work(vm, vm->clicks - clicks);
     if (outcome == SJ_DELEGATED) {
         request->target = sj_dispatch(&vm->classes, target->responder, vm->delegate,
                                       target->method->feature->is_class_side);

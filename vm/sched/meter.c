@@ -39,6 +39,7 @@ sj_charge *sj_charge_of(sj_vm *vm, sj_object *process)
     sj_charge *charge = find_charge(vm, process);
     if (charge != NULL)
         return charge;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): an entry that was found has no null address.
     SJ_PUSH(vm->charges, (sj_charge){.process = process});
     if (vm->charges.count > 1)
         sj_word_table_add(&vm->charge_index, process->id)->as.number = vm->charges.count;
@@ -52,15 +53,32 @@ bool sj_is_doomed(sj_vm *vm, const sj_object *process)
            !sj_is_nil(process->slots[SJ_PROCESS_DOOM]);
 }
 
-/* While the sponsor is being terminated, the owner of the current object pays for its repairs. */
-static sj_object *payer(sj_vm *vm)
+bool sj_is_as_good_as_ended(sj_vm *vm, const sj_object *process)
 {
-    return sj_is_doomed(vm, vm->context.sponsor) ? vm->stack->top->home : vm->context.sponsor;
+    if (!sj_is_doomed(vm, process))
+        return false;
+    for (const sj_frame *frame = vm->stack->top; frame > vm->stack->frames; frame--) {
+        if (frame->home == process)
+            return false;
+    }
+    return true;
+}
+
+/* Predefined methods, and a new process's constructors, work for the method that requested them. */
+sj_object *sj_payer(sj_vm *vm)
+{
+    if (vm->stack == NULL || !sj_is_doomed(vm, vm->context.sponsor))
+        return vm->context.sponsor;
+    const sj_frame *frame = vm->stack->top;
+    while (frame > vm->stack->frames &&
+           (sj_frame_is_predefined(frame) || (frame->home->bar & SJ_BAR_CONSTRUCTING)))
+        frame--;
+    return frame->home;
 }
 
 void sj_settle_charges(sj_vm *vm)
 {
-    sj_object *process = payer(vm);
+    sj_object *process = sj_payer(vm);
     sj_charge_of(vm, process)->clicks += vm->clicks - vm->settled_clicks;
     if (vm->heap->next_id > vm->settled_id)
         sj_charge_of(vm, vm->context.owner)->allocations += (int64_t)(vm->heap->next_id - vm->settled_id);
@@ -217,14 +235,14 @@ static sj_outcome check_extent(sj_vm *vm, const limits *limits, int64_t charges,
 /* Lowers *room to the teleclicks that may pass before the permit needs another look. */
 static sj_outcome check_permit(sj_vm *vm, bool is_at_back_edge, int64_t *room)
 {
-    limits limits = {.process = payer(vm)};
+    limits limits = {.process = sj_payer(vm)};
     bool is_repairing = limits.process != vm->context.sponsor;
     if (is_repairing)
         *room = CLICKS_WHILE_DOOMED;
     if (vm->stack->blocks.count == 0 && sj_has_basic_permits(limits.process))
         return SJ_MOVED;
     limits.permanent = sj_permanent_permit(vm, limits.process);
-    limits.current = is_repairing ? limits.permanent : sj_current_permit(vm);
+    limits.current = sj_current_permit(vm);
     int64_t charges = sj_charges_of(vm, limits.process);
     if (hold_against(vm, &limits, SJ_PERMIT_CHARGES, add_saturating(charges, is_at_back_edge)) == SJ_THROWN)
         return SJ_THROWN;
@@ -233,6 +251,19 @@ static sj_outcome check_permit(sj_vm *vm, bool is_at_back_edge, int64_t *room)
         hold_against(vm, &limits, SJ_PERMIT_AGE, sj_age_of(vm, limits.process) + 1) == SJ_THROWN)
         return SJ_THROWN;
     return check_extent(vm, &limits, charges, room);
+}
+
+sj_outcome sj_check_bulk_work(sj_vm *vm, int64_t clicks)
+{
+    if (vm->clicks <= vm->click_limit || sj_frame_is_predefined(vm->stack->top))
+        return SJ_RETURNED;
+    limits limits = {.process = sj_payer(vm), .current = sj_current_permit(vm)};
+    limits.permanent = sj_permanent_permit(vm, limits.process);
+    int64_t charges = sj_charges_of(vm, limits.process);
+    return charges - clicks <= limits.current.capabilities[SJ_PERMIT_CHARGES] &&
+                   hold_against(vm, &limits, SJ_PERMIT_CHARGES, charges) == SJ_THROWN
+               ? SJ_THROWN
+               : SJ_RETURNED;
 }
 
 /* The outermost frame that has run for less than a quantum, or one past the top. */

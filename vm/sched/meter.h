@@ -11,6 +11,9 @@ void sj_begin_metering(sj_vm *vm);
 /* At a back edge, or just after a frame has been pushed. Returns SJ_MOVED to go on, SJ_THROWN, or at a back
  * edge SJ_BLOCKED for a cut. */
 sj_outcome sj_service(sj_vm *vm, bool is_at_back_edge);
+/* After a native has charged this many teleclicks: throws if they were the ones that passed the allowance,
+ * and otherwise returns SJ_RETURNED. */
+sj_outcome sj_check_bulk_work(sj_vm *vm, int64_t clicks);
 /* After the return of a frame that was to be cut after: whether the turn ends now. */
 bool sj_cuts_after_return(sj_vm *vm);
 
@@ -20,6 +23,8 @@ static inline void sj_review_soon(sj_vm *vm)
     vm->click_limit = -1;
 }
 
+/* The current sponsor; but while that is being terminated, the owner of the current object. */
+sj_object *sj_payer(sj_vm *vm);
 /* The process's entry among this turn's charges. It lasts until the next call. */
 sj_charge *sj_charge_of(sj_vm *vm, sj_object *process);
 /* Gives the teleclicks so far to the current sponsor, and the new objects to the current owner. */
@@ -35,6 +40,8 @@ void sj_follow_up_charges(sj_vm *vm);
 /* Termination. A doomed process's objects run no more methods, but others' handlers may still repair theirs.
  */
 bool sj_is_doomed(sj_vm *vm, const sj_object *process);
+/* Whether it is doomed and has no part in the running activation. It is destroyed only between turns. */
+bool sj_is_as_good_as_ended(sj_vm *vm, const sj_object *process);
 /* Throws PermitExhausted if the top frame is a doomed process's, and otherwise sees that it is asked again
  * before any such frame goes on. */
 sj_outcome sj_check_doom(sj_vm *vm);

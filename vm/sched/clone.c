@@ -12,7 +12,7 @@ typedef struct cloning {
     sj_object *agent;
     sj_object *clone;
     sj_closure closure;
-    sj_objects copies;
+    sj_object **copies; /* One for each object of the closure. */
 } cloning;
 
 /* The rest of the engine's properties concern the one process alone. */
@@ -44,7 +44,7 @@ static sj_value translate(const cloning *cloning, sj_value value)
         return value;
     const sj_word_entry *entry = sj_word_table_find(&cloning->closure.members, (uintptr_t)value.as.object);
     if (entry != NULL)
-        value.as.object = cloning->copies.items[entry->as.number - 1];
+        value.as.object = cloning->copies[entry->as.number - 1];
     else if (value.as.object == cloning->agent)
         value.as.object = cloning->clone;
     else if (sj_is(value, SJ_LINK))
@@ -55,18 +55,19 @@ static sj_value translate(const cloning *cloning, sj_value value)
 static void copy_objects(cloning *cloning)
 {
     sj_vm *vm = cloning->vm;
-    const sj_objects *copies = &cloning->copies;
-    for (size_t i = 0; i < cloning->closure.objects.count; i++)
-        SJ_PUSH(cloning->copies, sj_copy_shallowly(vm, cloning->closure.objects.items[i], cloning->clone));
-    for (size_t i = 0; i < copies->count; i++) {
-        sj_object *copy = copies->items[i];
+    size_t count = cloning->closure.objects.count;
+    cloning->copies = sj_allocate((count + 1) * sizeof(sj_object *));
+    for (size_t i = 0; i < count; i++)
+        cloning->copies[i] = sj_copy_shallowly(vm, cloning->closure.objects.items[i], cloning->clone);
+    for (size_t i = 0; i < count; i++) {
+        sj_object *copy = cloning->copies[i];
         for (uint32_t j = 0; j < sj_slot_count(copy); j++)
             copy->slots[j] = translate(cloning, copy->slots[j]);
         for (size_t j = 0; j < sj_item_value_count(copy); j++)
             sj_items(copy)[j] = translate(cloning, sj_items(copy)[j]);
     }
-    sj_finish_copies(vm, copies->items, copies->count);
-    sj_charge_of(vm, cloning->clone)->allocations += (int64_t)copies->count;
+    sj_finish_copies(vm, cloning->copies, count);
+    sj_charge_of(vm, cloning->clone)->allocations += (int64_t)count;
 }
 
 /* The clone goes on using its copies of the agent's resources, but has no use of anyone else's. */
@@ -95,7 +96,7 @@ sj_object *sj_clone_agent(sj_vm *vm, sj_value *cargo)
     sj_object *agent = vm->activation->owner;
     sj_object *place = sj_part(vm, agent, SJ_PROCESS_PLACE);
     sj_object *clone = sj_process_new(vm, agent->class, place, sj_part(vm, agent, SJ_PROCESS_PROGRAM));
-    cloning cloning = {vm, agent, clone, {.only_owner = agent, .stops_at_uncopied = true}, {0}};
+    cloning cloning = {vm, agent, clone, {.only_owner = agent, .stops_at_uncopied = true}, NULL};
     sj_held_values held = {0};
     sj_list_stack_values(vm->stack, &held);
     for (size_t i = 0; i < held.count; i++)
@@ -115,7 +116,7 @@ sj_object *sj_clone_agent(sj_vm *vm, sj_value *cargo)
     sj_enter_place(vm, clone, place, sj_nil());
     sj_register_process(vm, clone);
     free(held.items);
-    free(cloning.copies.items);
+    free(cloning.copies);
     sj_closure_free(&cloning.closure);
     return clone;
 }

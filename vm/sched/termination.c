@@ -264,11 +264,23 @@ static uint64_t count_failure(sj_vm *vm, sj_object *process, int64_t now)
     return sj_sequence_length(times);
 }
 
+/* Whether the turn failed by exhausting a permit, which may have been another sponsor's. */
+static bool is_exhaustion(sj_vm *vm, sj_value exception)
+{
+    if (sj_class_of(vm, exception, NULL) != sj_known(vm, SJ_CLASS_PERMIT_EXHAUSTED))
+        return false;
+    for (size_t i = 0; i < vm->charges.count; i++) {
+        if (vm->charges.items[i].exhaustion != NULL)
+            return true;
+    }
+    return false;
+}
+
 void sj_handle_failure(sj_vm *vm, sj_object *process, sj_value exception, sj_bytes details)
 {
     if (sj_is_doomed(vm, process))
         exception = exhaustion_of(vm, process);
-    if (sj_is_top_level(process) || sj_is_doomed(vm, process) ||
+    if (sj_is_top_level(process) || sj_is_doomed(vm, process) || is_exhaustion(vm, exception) ||
         !sj_permanent_permit(vm, process).capabilities[SJ_PERMIT_CAN_RESTART]) {
         die_of(vm, process, exception, details);
         return;

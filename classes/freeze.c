@@ -27,16 +27,9 @@ typedef struct walk {
     bool has_met_frozen_member;
 } walk;
 
-/* The property has a sequence of classes, each the default one of its definition. */
-static uint32_t frozen_classes_slot(sj_vm *vm, const sj_object *process)
-{
-    const sj_definition *mixin = sj_predefined(&vm->classes, "PackageProcess")->definition;
-    return sj_find_ancestor(&vm->classes, process->class, mixin)->first_slot;
-}
-
 static sj_object *frozen_classes(sj_vm *vm, const sj_object *process)
 {
-    return sj_part(vm, process, frozen_classes_slot(vm, process));
+    return sj_part(vm, process, SJ_PROCESS_FROZEN_CLASSES);
 }
 
 /* 1 more than the class's index in the sequence, which may be NULL; or 0. */
@@ -183,16 +176,6 @@ static void end_walk(walk *walk)
     free(walk->sets.items);
 }
 
-static bool is_member_of_frozen(const walk *walk, sj_object *frozen, sj_class *class)
-{
-    sj_vm *vm = walk->vm;
-    for (uint64_t i = 0; frozen != NULL && i < sj_sequence_length(frozen); i++) {
-        if (sj_find_ancestor(&vm->classes, class, sj_sequence_get(vm->heap, frozen, i).as.class->definition))
-            return true;
-    }
-    return false;
-}
-
 static bool is_member_of_met(const walk *walk, sj_class *class)
 {
     for (size_t i = 0; i < walk->classes.count; i++) {
@@ -215,7 +198,7 @@ static bool visit_member(void *context, sj_object *object)
         sj_has_trait(object, SJ_TRAIT_PROCESS | SJ_TRAIT_PACKAGE))
         return true;
     bool was_frozen = (object->bar & SJ_BAR_FROZEN) != 0;
-    bool is_frozen = is_member_of_frozen(walk, frozen_classes(walk->vm, walk->owner), object->class) ||
+    bool is_frozen = sj_is_below_frozen(walk->vm, walk->owner, object->class) ||
                      (was_frozen && !is_member_of_met(walk, object->class));
     if (is_frozen != was_frozen) {
         sj_touch(walk->vm->heap, object);
@@ -241,7 +224,7 @@ SJ_NATIVE(freeze)
     walk walk;
     begin_walk(&walk, vm, arguments, visit_to_freeze);
     for (size_t i = 0; i < walk.classes.count; i++) {
-        sj_object *frozen = sj_need_part(vm, walk.owner, frozen_classes_slot(vm, walk.owner), 0);
+        sj_object *frozen = sj_need_part(vm, walk.owner, SJ_PROCESS_FROZEN_CLASSES, 0);
         if (position_of(vm, frozen, walk.classes.items[i]) == 0)
             sj_sequence_append(vm->heap, frozen, sj_class_value(walk.classes.items[i]));
     }

@@ -3,6 +3,7 @@
 #include "classes/offer.h"
 #include "vm/interp/catalog.h"
 #include "vm/interp/graph.h"
+#include "vm/interp/package.h"
 #include "vm/sched/permit.h"
 #include "vm/sched/process.h"
 
@@ -214,6 +215,8 @@ SJ_NATIVE(class_allocate)
     if (definition->is_interface)
         return sj_throw(vm, SJ_CLASS_CLASS_UNAVAILABLE, "this program has only the interface of %s",
                         definition->name->text);
+    if (!sj_may_construct(vm, class))
+        return SJ_THROWN;
     if (!(class->traits & SJ_TRAIT_PROCESS)) {
         sj_object *object = sj_object_new(vm->heap, class, vm->context.owner, 0);
         object->bar = SJ_BAR_CONSTRUCTING;

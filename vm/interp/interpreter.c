@@ -4,7 +4,7 @@
  *
  * Values are copied word by word, because a wide load after two narrow stores stalls the processor. */
 #include "txn/sequence.h"
-#include "vm/interp/set.h"
+#include "vm/interp/package.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/scheduler.h"
 
@@ -517,6 +517,9 @@ op_NEW : {
     enum {
         MOST_INLINE_ITEMS = 8
     };
+    if (SJ_UNLIKELY(!sj_is_nil(vm->context.owner->slots[SJ_PROCESS_FROZEN_CLASSES])) &&
+        !sj_may_construct(vm, pc->as.class))
+        SLOWLY(SJ_THROWN);
     sj_object *object =
         sj_object_new(heap, pc->as.class, vm->context.owner, SJ_MIN(pc->c, MOST_INLINE_ITEMS));
     uint64_t meta = heap->clock << SJ_STAMP_SHIFT | SJ_REFERENCE;

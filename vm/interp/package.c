@@ -105,3 +105,22 @@ const sj_value *sj_package_find_class(sj_vm *vm, sj_object *package, sj_symbol *
 {
     return look_up(vm, package, true, name_value(name));
 }
+
+bool sj_is_below_frozen(sj_vm *vm, const sj_object *process, sj_class *class)
+{
+    sj_object *frozen = sj_part(vm, process, SJ_PROCESS_FROZEN_CLASSES);
+    for (uint64_t i = 0; frozen != NULL && i < sj_sequence_length(frozen); i++) {
+        if (sj_find_ancestor(&vm->classes, class, sj_sequence_get(vm->heap, frozen, i).as.class->definition))
+            return true;
+    }
+    return false;
+}
+
+bool sj_may_construct(sj_vm *vm, sj_class *class)
+{
+    if (!sj_is_below_frozen(vm, vm->context.owner, class))
+        return true;
+    sj_throw(vm, SJ_CLASS_OBJECT_FROZEN, "the class %s, or one above it, is frozen; thaw it first",
+             sj_class_identifier(class));
+    return false;
+}

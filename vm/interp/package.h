@@ -18,4 +18,9 @@ const sj_value *sj_package_find_value(sj_vm *vm, sj_object *package, sj_value va
 const sj_value *sj_package_find_key(sj_vm *vm, sj_object *package, sj_value key);
 const sj_value *sj_package_find_class(sj_vm *vm, sj_object *package, sj_symbol *name);
 
+/* Whether the process has frozen the class, or one that it is below. */
+bool sj_is_below_frozen(sj_vm *vm, const sj_object *process, sj_class *class);
+/* Throws ObjectFrozen, and returns false, if the current owner has. */
+bool sj_may_construct(sj_vm *vm, sj_class *class);
+
 #endif

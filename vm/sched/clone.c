@@ -20,7 +20,8 @@ static bool is_inherited(uint32_t slot)
 {
     return slot >= SJ_PROCESS_SLOT_COUNT || slot == SJ_PROCESS_PRIORITY || slot == SJ_PROCESS_SELECTORS ||
            slot == SJ_PROCESS_SIGNALS || slot == SJ_PROCESS_PRIVATE_PACKAGES ||
-           slot == SJ_PROCESS_PUBLIC_PACKAGES || slot == SJ_PROCESS_BRAND;
+           slot == SJ_PROCESS_PUBLIC_PACKAGES || slot == SJ_PROCESS_FROZEN_CLASSES ||
+           slot == SJ_PROCESS_BRAND;
 }
 
 static sj_object *object_behind(const cloning *cloning, sj_value value)

@@ -80,6 +80,7 @@
     X(PROCESS_ADDRESS, "Process._address")                                                                   \
     X(PROCESS_PRIVATE_PACKAGES, "Process._privatePackages")                                                  \
     X(PROCESS_PUBLIC_PACKAGES, "Process._publicPackages")                                                    \
+    X(PROCESS_FROZEN_CLASSES, "Process._frozenClasses") /* Each the default one of its definition. */        \
     X(PROCESS_BRAND, "Process._brand")                                                                       \
     X(PROCESS_LOCATION_KEY, "Process._locationKey") /* Its key among the locations. */
 

@@ -119,8 +119,7 @@ SJ_NATIVE(get_event)
 
 SJ_NATIVE(deadline)
 {
-    return sj_give(arguments,
-                   sj_integer(sj_is_nil(arguments[1]) ? SJ_NEVER : sj_deadline_after(vm, arguments[1])));
+    return sj_give(arguments, sj_integer(sj_deadline_after(vm, arguments[1])));
 }
 
 SJ_NATIVE(start_listening)

@@ -85,7 +85,7 @@ SJ_NATIVE(acquire)
         (!sj_is_nil(arguments[1]) && !list_conditions(vm, self, arguments[1].as.object, &wanted)) ||
         !sj_may_block(vm, "use"))
         return SJ_THROWN;
-    int64_t deadline = sj_is_nil(arguments[2]) ? SJ_NEVER : sj_deadline_after(vm, arguments[2]);
+    int64_t deadline = sj_deadline_after(vm, arguments[2]);
     return sj_acquire_resource(vm, self, sj_is_true(arguments[3]), wanted, deadline, arguments);
 }
 

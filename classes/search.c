@@ -19,8 +19,7 @@ sj_object *sj_begin_search(sj_vm *vm, sj_object *seeker, const sj_value *wanted)
     search->slots[SJ_SEARCH_PAPER] = sj_put_in(vm, search, wanted[0]);
     search->slots[SJ_SEARCH_ID] = sj_id_denoted(vm, sj_object_or_null(wanted[1]));
     search->slots[SJ_SEARCH_CLASS] = wanted[2];
-    search->slots[SJ_SEARCH_DEADLINE] =
-        sj_integer(sj_is_nil(wanted[3]) ? SJ_NEVER : sj_deadline_after(vm, wanted[3]));
+    search->slots[SJ_SEARCH_DEADLINE] = sj_integer(sj_deadline_after(vm, wanted[3]));
     sj_set_slot(vm->heap, vm->activation, SJ_ACTIVATION_SEARCH, sj_link(search));
     return search;
 }

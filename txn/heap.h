@@ -25,7 +25,6 @@
 
 typedef struct sj_heap sj_heap;
 typedef SJ_ARRAY(sj_object *) sj_objects;
-typedef SJ_ARRAY(sj_value) sj_values;
 
 /* A class as a record names it. */
 typedef struct sj_stored_class {

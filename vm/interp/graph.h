@@ -25,11 +25,6 @@ typedef struct sj_closure {
 void sj_add_closure(sj_vm *vm, sj_closure *closure, sj_object *root);
 void sj_closure_free(sj_closure *closure);
 
-static inline bool sj_is_in_closure(const sj_closure *closure, const sj_object *object)
-{
-    return sj_word_table_find(&closure->members, (uintptr_t)object) != NULL;
-}
-
 /* A stub is what freezing leaves of an object: nil properties, and these items whatever its class. An object
  * that is frozen and no stub is a member of a frozen class, and is intact. */
 enum {

@@ -66,6 +66,8 @@ static void clear_deadline(sj_vm *vm, sj_object *activation)
 
 int64_t sj_deadline_after(sj_vm *vm, sj_value seconds)
 {
+    if (sj_is_nil(seconds))
+        return SJ_NEVER;
     double microseconds = sj_number_as_real(seconds) * SJ_SECOND;
     return microseconds < (double)SJ_KEY_MAX
                ? sj_journal_clock(&vm->txn->journal) + (int64_t)(microseconds + 0.5)

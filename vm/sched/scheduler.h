@@ -65,7 +65,7 @@ sj_outcome sj_call_on(sj_vm *vm, sj_object *process, sj_symbol *operation, sj_wa
 /* The activation that still waits for this one, or NULL. */
 sj_object *sj_caller_of(sj_vm *vm, const sj_object *activation);
 void sj_set_deadline(sj_vm *vm, sj_object *activation, int64_t deadline);
-/* The time that is a non-negative number of seconds from now. */
+/* The time that is a non-negative number of seconds from now; for nil, SJ_NEVER. */
 int64_t sj_deadline_after(sj_vm *vm, sj_value seconds);
 
 /* Ends the activation's waiting, if any, and makes it ready to go on with the value. */

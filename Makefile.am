@@ -7,14 +7,23 @@ noinst_LTLIBRARIES = libengine.la
 libengine_la_LIBADD = $(MSGPACK_LIBS) $(LIBRARIES_LIBS)
 nodist_libengine_la_SOURCES = classes/embedded.c
 libengine_la_SOURCES = \
+	objstore/copy.c \
+	objstore/copy.h \
 	objstore/directory.c \
 	objstore/directory.h \
+	objstore/environment.h \
 	objstore/failure.c \
 	objstore/failure.h \
+	objstore/key.c \
 	objstore/memory.c \
 	objstore/memory.h \
 	objstore/pack.c \
 	objstore/pack.h \
+	objstore/pages.c \
+	objstore/pages.h \
+	objstore/progress.h \
+	objstore/redo.c \
+	objstore/redo.h \
 	objstore/store.c \
 	objstore/store.h \
 	txn/batch.c \
@@ -86,6 +95,8 @@ libengine_la_SOURCES = \
 	vm/compiler/source.c \
 	vm/compiler/source.h \
 	vm/compiler/token.h \
+	vm/compiler/trial.c \
+	vm/compiler/trial.h \
 	vm/interp/block.c \
 	vm/interp/catalog.c \
 	vm/interp/catalog.h \
@@ -116,6 +127,8 @@ libengine_la_SOURCES = \
 	vm/interp/target.c \
 	vm/interp/vm.c \
 	vm/interp/vm.h \
+	vm/sched/aside.c \
+	vm/sched/aside.h \
 	vm/sched/clone.c \
 	vm/sched/clone.h \
 	vm/sched/contact.c \
@@ -191,23 +204,60 @@ libengine_la_SOURCES = \
 	classes/trip.c \
 	transport/control.c \
 	transport/control.h \
+	recovery/audit.c \
+	recovery/audit.h \
+	recovery/audit_contents.c \
+	recovery/audit_indexes.c \
+	recovery/backup.c \
+	recovery/command.c \
+	recovery/command.h \
+	recovery/compare.c \
+	recovery/compare.h \
+	recovery/crash_note.c \
+	recovery/crash_note.h \
+	recovery/damage.c \
 	recovery/dump.c \
+	recovery/dump.h \
 	recovery/engine.c \
 	recovery/engine.h \
 	recovery/format.c \
+	recovery/line_reader.c \
+	recovery/line_reader.h \
+	recovery/load.c \
+	recovery/load_fields.c \
+	recovery/load_object.c \
+	recovery/loader.h \
 	recovery/loop.c \
+	recovery/maintenance.h \
+	recovery/mend.c \
+	recovery/news.c \
+	recovery/news.h \
 	recovery/operate.c \
 	recovery/programs.c \
+	recovery/programs.h \
 	recovery/query.c \
+	recovery/query.h \
+	recovery/recover.c \
+	recovery/referrers.c \
+	recovery/repair.c \
+	recovery/replay.c \
 	recovery/report.h \
+	recovery/report_audit.c \
+	recovery/report_graph.c \
 	recovery/report_log.c \
 	recovery/report_object.c \
+	recovery/report_objects.c \
 	recovery/report_processes.c \
+	recovery/report_space.c \
 	recovery/report_stack.c \
+	recovery/salvage.c \
 	recovery/session.c \
-	recovery/session.h \
+	recovery/shapes.c \
+	recovery/shapes.h \
 	recovery/sojourn.h \
-	recovery/summary.h
+	recovery/summary.h \
+	recovery/walk.c \
+	recovery/walk.h
 
 predefined_classes = \
 	classes/collections.tele \
@@ -239,15 +289,21 @@ include_HEADERS = recovery/sojourn.h
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = recovery/sojourn.pc
 
-CLEANFILES = classes/embedded.c
+dist_man1_MANS = docs/sojourn.1
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA = tools/completion/sojourn
+dist_doc_DATA = docs/examples/sojourn.service
+
+CLEANFILES = classes/embedded.c $(check_DATA)
 EXTRA_DIST = classes/embed $(predefined_classes)
 EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/cases tests/scenarios tests/fuzz
-EXTRA_DIST += tests/unit/fixture.h
+EXTRA_DIST += tests/unit/fixture.h tests/powercut tests/bench
 
 bin_PROGRAMS = sojourn
 sojourn_CPPFLAGS = $(AM_CPPFLAGS) $(EDIT_CFLAGS)
 sojourn_LDADD = libengine.la $(EDIT_LIBS)
 sojourn_SOURCES = \
+	tools/backup.c \
 	tools/check.c \
 	tools/command.c \
 	tools/command.h \
@@ -256,16 +312,26 @@ sojourn_SOURCES = \
 	tools/evaluator.c \
 	tools/evaluator.h \
 	tools/gc.c \
+	tools/graph.c \
 	tools/kill.c \
+	tools/load.c \
 	tools/logs.c \
+	tools/ls.c \
 	tools/main.c \
+	tools/progress.c \
+	tools/progress.h \
 	tools/ps.c \
+	tools/recover.c \
 	tools/repl.c \
+	tools/replay.c \
 	tools/resume.c \
 	tools/run.c \
+	tools/serve.c \
 	tools/show.c \
 	tools/stack.c \
-	tools/suspend.c
+	tools/stat.c \
+	tools/suspend.c \
+	tools/verify.c
 
 # tests/run finds these by their sources' names.
 LDADD = libengine.la $(CMOCKA_LIBS)
@@ -276,10 +342,21 @@ check_PROGRAMS = \
 	tests/unit/test_packages \
 	tests/unit/test_trees
 
-test-programs: $(check_PROGRAMS)
+check_PROGRAMS += tests/tools/tamper tests/powercut/careless
+tests_powercut_careless_SOURCES = tests/powercut/careless.c
+tests_powercut_careless_LDADD = $(sojourn_OBJECTS) $(sojourn_LDADD)
+tests_powercut_careless_DEPENDENCIES = $(sojourn_OBJECTS) libengine.la
+tests_powercut_careless_LDFLAGS = -Wl,--wrap=fsync,--wrap=fdatasync
+
+# It is preloaded, so it is built without the sanitizers.
+check_DATA = tests/powercut/record.so
+tests/powercut/record.so: tests/powercut/record.c
+	$(AM_V_CC)$(MKDIR_P) tests/powercut && $(CC) -D_GNU_SOURCE -U_FORTIFY_SOURCE -std=c11 -O1 -Wall -Wextra -shared -fPIC -o $@ $<
+
+test-programs: $(check_PROGRAMS) $(check_DATA)
 
 # Words in TESTS_NAMED choose tests by name.
-check-local: sojourn$(EXEEXT) $(check_PROGRAMS)
+check-local: sojourn$(EXEEXT) test-programs
 	python3 $(srcdir)/tests/run . $(TESTS_NAMED)
 
 .PHONY: test-programs

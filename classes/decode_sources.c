@@ -1,13 +1,10 @@
-/* Takes in the class sources of an encoding. The engine treats a stored source that does not compile as
- * damage, so foreign source is first compiled in a scratch heap, and its digests are worked out again.
+/* Takes in the class sources of an encoding, after a trial.
  *
  * Whether an encoding is accepted never depends on what the store happens to hold. The trial is skipped only
  * if every source is the same, octet for octet, as one that has passed. */
 #include "classes/decoder.h"
 #include "classes/library.h"
-#include "vm/compiler/check.h"
-#include "vm/compiler/digest.h"
-#include "vm/compiler/parser.h"
+#include "vm/compiler/trial.h"
 
 typedef struct listed {
     sj_class_source source;
@@ -19,12 +16,6 @@ typedef struct trial {
     sj_vm *vm;
     SJ_ARRAY(sj_class_source) sources; /* Those listed, then what the omitted ones name. */
     sj_word_table positions;           /* A digest to 1 more than its place there. */
-    sj_failure failure;
-    sj_heap heap;
-    sj_classes classes;
-    sj_compilation compilation;
-    sj_unit *units;
-    sj_tokens *tokens;
 } trial;
 
 static sj_symbol *symbol_of(sj_vm *vm, const sj_digest *digest)
@@ -35,72 +26,6 @@ static sj_symbol *symbol_of(sj_vm *vm, const sj_digest *digest)
 static sj_word_entry *position_of(trial *trial, const sj_digest *digest)
 {
     return sj_word_table_add(&trial->positions, (uintptr_t)symbol_of(trial->vm, digest));
-}
-
-static void stop_at_errors(trial *trial)
-{
-    if (trial->compilation.error_count > 0)
-        sj_fail(&trial->failure, "has a class that does not compile:\n%s", trial->compilation.messages.data);
-}
-
-/* The store keeps the text as it is, so it must be what reading a file would have made of it. */
-static void parse_unit(trial *trial, size_t index)
-{
-    const sj_class_source *source = &trial->sources.items[index];
-    const sj_source *text = sj_source_from_bytes(&trial->compilation, source->name, source->text);
-    stop_at_errors(trial);
-    if (text->size != source->text.size || memcmp(text->text, source->text.data, text->size) != 0)
-        sj_fail(&trial->failure, "has a source that is not plain UTF-8 with LF line ends");
-    sj_preprocess(&trial->compilation, text, false, &trial->tokens[index]);
-    stop_at_errors(trial);
-    sj_unit *unit = &trial->units[index];
-    unit->tokens = &trial->tokens[index];
-    unit->definition = (source->is_program ? sj_parse_program : sj_parse_class)(
-        &trial->classes, &trial->compilation, unit->tokens->items);
-    stop_at_errors(trial);
-    if (strcmp(unit->definition->name->text, source->name) != 0)
-        sj_fail(&trial->failure, "has the source of %s under another name", unit->definition->name->text);
-}
-
-/* A digest covers the names that the imported classes give themselves, in order. */
-static void link_unit(trial *trial, size_t index)
-{
-    const sj_class_source *source = &trial->sources.items[index];
-    sj_unit *unit = &trial->units[index];
-    for (size_t i = 0; i < source->import_count; i++) {
-        const sj_import *import = &source->imports[i];
-        sj_unit *imported = &trial->units[position_of(trial, &import->digest)->as.number - 1];
-        sj_definition *definition = imported->definition;
-        if (definition->is_program || strcmp(import->name, definition->name->text) != 0 ||
-            (i > 0 && strcmp(import[-1].name, import->name) >= 0))
-            sj_fail(&trial->failure, "has a wrong list of the classes that %s names", source->name);
-        SJ_PUSH(unit->imports, imported);
-        sj_word_table_add(&unit->definition->scope, (uintptr_t)definition->name)->as.pointer = definition;
-    }
-}
-
-static void compile(void *context)
-{
-    trial *trial = context;
-    sj_classes *classes = &trial->classes;
-    size_t count = trial->sources.count;
-    sj_classes_init(classes, &trial->heap, &sj_predefined_library);
-    for (size_t i = 0; i < count; i++)
-        parse_unit(trial, i);
-    for (size_t i = 0; i < count; i++)
-        link_unit(trial, i);
-    sj_declare(classes, &trial->compilation, classes->definitions.items + classes->definitions.count - count,
-               count);
-    stop_at_errors(trial);
-    for (size_t i = 0; i < count; i++)
-        sj_check_definition(classes, &trial->compilation, trial->units[i].definition);
-    stop_at_errors(trial);
-    sj_digest_units(trial->units, count);
-    for (size_t i = 0; i < count; i++) {
-        if (memcmp(&trial->units[i].digest, &trial->sources.items[i].digest, sizeof(sj_digest)) != 0)
-            sj_fail(&trial->failure, "has a source of %s that does not match its digest",
-                    trial->sources.items[i].name);
-    }
 }
 
 /* Only an omitted class can name one that is not listed, and the store has both. */
@@ -117,7 +42,7 @@ static void gather_sources(sj_decoder *decoder, trial *trial, const listed *list
             if (position_of(trial, digest)->as.number != 0)
                 continue;
             if (!sj_read_class_source(decoder->vm->heap, &decoder->arena, digest, &source))
-                sj_fail(decoder->vm->heap->failure, "the store is damaged: a class in use has no source");
+                sj_fail_damaged(decoder->vm->heap->failure, "a class in use has no source");
             SJ_PUSH(trial->sources, source);
             position_of(trial, digest)->as.number = trial->sources.count;
         }
@@ -126,26 +51,15 @@ static void gather_sources(sj_decoder *decoder, trial *trial, const listed *list
 
 static void verify_sources(sj_decoder *decoder, const listed *list)
 {
-    trial *trial = SJ_NEW(&decoder->arena, struct trial);
-    trial->vm = decoder->vm;
-    gather_sources(decoder, trial, list);
-    trial->units = SJ_NEW_ARRAY(&decoder->arena, sj_unit, trial->sources.count);
-    trial->tokens = SJ_NEW_ARRAY(&decoder->arena, sj_tokens, trial->sources.count);
-    trial->compilation =
-        (sj_compilation){.arena = &trial->classes.transient, .symbols = &trial->heap.symbols};
-    sj_heap_init(&trial->heap, &trial->failure, NULL, 0);
-    bool is_sound = sj_guard(&trial->failure, compile, trial);
-    for (size_t i = 0; i < trial->sources.count; i++) {
-        free(trial->units[i].imports.items);
-        free(trial->tokens[i].items);
-    }
-    free(trial->sources.items);
-    free(trial->positions.entries);
-    free(trial->compilation.messages.data);
-    sj_heap_free(&trial->heap);
-    sj_classes_free(&trial->classes);
+    trial trial = {.vm = decoder->vm};
+    sj_verdict verdict;
+    gather_sources(decoder, &trial, list);
+    bool is_sound = sj_try_sources(&sj_predefined_library,
+                                   (sj_sources){trial.sources.items, trial.sources.count}, &verdict);
+    free(trial.sources.items);
+    free(trial.positions.entries);
     if (!is_sound)
-        sj_refuse(decoder, "%s", trial->failure.message);
+        sj_refuse(decoder, "%s", verdict.message);
 }
 
 static const char *take_name(sj_decoder *decoder, sj_parts *parts)
@@ -226,16 +140,14 @@ static bool look_up(sj_decoder *decoder, listed *listed)
     return false;
 }
 
-/* The sources go in a transaction of their own. If the turn is undone, they do no harm. */
+/* If the turn is undone, the sources do no harm. */
 static void store_sources(const sj_decoder *decoder, const listed *list)
 {
     sj_heap *heap = decoder->vm->heap;
-    sj_store_begin(heap->store);
     for (uint32_t i = 0; i < decoder->definition_count; i++) {
         if (!list[i].is_stored)
             sj_write_class_source(heap, &list[i].source);
     }
-    sj_store_commit(heap->store);
 }
 
 void sj_decode_sources(sj_decoder *decoder, sj_parts sources)

@@ -107,7 +107,7 @@ static void write_source(encoder *encoder, sj_symbol *name)
     sj_class_source source;
     memcpy(digest.bytes, name->text, SJ_DIGEST_SIZE);
     if (!sj_read_class_source(heap, &encoder->arena, &digest, &source))
-        sj_fail(heap->failure, "the store is damaged: a class in use has no source");
+        sj_fail_damaged(heap->failure, "a class in use has no source");
     msgpack_pack_int(&packer, SJ_LANGUAGE_VERSION);
     sj_pack_text(&packer, sj_text_bytes(source.name));
     msgpack_pack_int(&packer, source.is_program);

@@ -41,7 +41,7 @@ typedef enum sj_encoded_state {
 
 /* Appends the encoding of a value that `holder` has, leaving out what is on offer. May throw. */
 sj_outcome sj_encode(const sj_offer *offer, sj_value value, sj_object *holder, sj_buffer *out);
-/* Takes any bytes. The current owner gets the new objects. May throw, and may commit class sources. */
+/* Takes any bytes. The current owner gets the new objects. May throw, and may store class sources. */
 sj_outcome sj_decode(const sj_offer *offer, sj_bytes bytes, sj_value *value);
 
 /* Whether an encoding can hold instances of the prepared class as objects. */

@@ -1,6 +1,7 @@
 /* Console and Engine. */
 #include "classes/native.h"
 #include "vm/interp/describe.h"
+#include "vm/sched/process.h"
 #include "vm/sched/scheduler.h"
 
 SJ_NATIVE(print)
@@ -11,7 +12,7 @@ SJ_NATIVE(print)
         fits = sj_describe_bare(vm, &line, arguments[i], vm->home, SJ_LONGEST_LINE - line.size);
     sj_charge_for(vm, SJ_ITEMS_PER_CLICK + line.size);
     if (fits)
-        sj_log_line(vm->txn, vm->context.process->id, SJ_LINE_PRINTED, sj_buffer_bytes(&line));
+        sj_log_line(vm, vm->context.process, SJ_LINE_PRINTED, sj_buffer_bytes(&line));
     free(line.data);
     return fits ? SJ_RETURNED
                 : sj_throw(vm, SJ_CLASS_LIMIT_EXCEEDED, "a printed line may have up to %d MiB",

@@ -182,7 +182,7 @@ void sj_report_mistake(sj_vm *vm, const sj_object *process, const char *operatio
                      process->id, operation);
     sj_describe_exception(vm, &text, exception);
     sj_buffer_add(&text, vm->trace.data, vm->trace.size);
-    sj_log_line(vm->txn, process->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
+    sj_log_line(vm, process, SJ_LINE_ERROR, sj_buffer_bytes(&text));
     free(text.data);
 }
 

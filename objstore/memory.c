@@ -36,6 +36,11 @@ void *sj_reallocate(void *block, size_t size)
     return checked(realloc(block, SJ_MAX(size, 1)));
 }
 
+char *sj_copy_text(const char *text)
+{
+    return checked(strdup(text));
+}
+
 void *sj_grow(void *items, size_t *capacity, size_t item_size)
 {
     *capacity = SJ_MAX(*capacity * 2, 8);
@@ -89,6 +94,25 @@ void sj_buffer_add_hex(sj_buffer *buffer, const void *data, size_t size)
         char pair[2] = {digits[octets[i] >> 4], digits[octets[i] & 15]};
         sj_buffer_add(buffer, pair, 2);
     }
+}
+
+static int value_of_digit(char digit)
+{
+    if (digit >= '0' && digit <= '9')
+        return digit - '0';
+    return (digit | 0x20) >= 'a' && (digit | 0x20) <= 'f' ? (digit | 0x20) - 'a' + 10 : -1;
+}
+
+bool sj_parse_hex(sj_bytes digits, void *octets)
+{
+    for (size_t i = 0; i + 1 < digits.size; i += 2) {
+        int high = value_of_digit(digits.data[i]);
+        int low = value_of_digit(digits.data[i + 1]);
+        if (high < 0 || low < 0)
+            return false;
+        ((uint8_t *)octets)[i / 2] = (uint8_t)(high << 4 | low);
+    }
+    return digits.size % 2 == 0;
 }
 
 void *sj_arena_allocate(sj_arena *arena, size_t size)

@@ -26,9 +26,10 @@ _Noreturn void sj_abort(const char *file, int line, const char *message);
 #define SJ_ASSERT(condition, message) ((void)sizeof(condition))
 #endif
 
-/* Both return memory for free(); sj_allocate zeroes it. */
+/* These return memory for free(); sj_allocate zeroes it. */
 __attribute__((returns_nonnull)) void *sj_allocate(size_t size);
 __attribute__((returns_nonnull)) void *sj_reallocate(void *block, size_t size);
+__attribute__((returns_nonnull)) char *sj_copy_text(const char *text);
 
 /* A growing array. Zero it to begin, and free() its items at the end. */
 #define SJ_ARRAY(type)   \
@@ -100,6 +101,18 @@ static inline sj_bytes sj_text_bytes(const char *text)
 }
 
 void sj_buffer_add_hex(sj_buffer *buffer, const void *data, size_t size);
+/* Writes half as many octets, which may be over the digits. Returns false unless they are pairs of digits. */
+bool sj_parse_hex(sj_bytes digits, void *octets);
+
+static inline bool sj_is_text(sj_bytes bytes, const char *text)
+{
+    return bytes.size == strlen(text) && memcmp(bytes.data, text, bytes.size) == 0;
+}
+
+static inline bool sj_are_same_bytes(sj_bytes first, sj_bytes second)
+{
+    return first.size == second.size && (first.size == 0 || memcmp(first.data, second.data, first.size) == 0);
+}
 
 /* Zeroed memory that is all freed at once. Zero the arena to begin. */
 typedef struct sj_arena {

@@ -65,6 +65,14 @@ static bool holds_what_it_declares(sj_bytes bytes)
     return at == bytes.size;
 }
 
+msgpack_zone *sj_zone_new(void)
+{
+    msgpack_zone *zone = msgpack_zone_new(MSGPACK_ZONE_CHUNK_SIZE);
+    if (zone == NULL)
+        sj_abort(__FILE__, __LINE__, "out of memory");
+    return zone;
+}
+
 bool sj_unpack(sj_bytes bytes, msgpack_zone *zone, msgpack_object *value)
 {
     return holds_what_it_declares(bytes) &&
@@ -73,8 +81,7 @@ bool sj_unpack(sj_bytes bytes, msgpack_zone *zone, msgpack_object *value)
 
 void sj_fields_fail(const sj_fields *fields, const char *problem)
 {
-    sj_fail(fields->failure, "the store is damaged: %s %" PRIu64 " %s", fields->what, fields->number,
-            problem);
+    sj_fail_damaged(fields->failure, "%s %" PRIu64 " %s", fields->what, fields->number, problem);
 }
 
 static sj_fields fields_of_array(const sj_fields *outer, const msgpack_object *array)

@@ -11,6 +11,8 @@ msgpack_packer sj_packer(sj_buffer *buffer);
 void sj_pack_text(msgpack_packer *packer, sj_bytes text);
 void sj_pack_octets(msgpack_packer *packer, sj_bytes octets);
 
+/* For msgpack_zone_free. */
+msgpack_zone *sj_zone_new(void);
 /* Parses exactly one value, which points into both the bytes and the zone. Returns false if the bytes are
  * malformed, declare more than they hold, or go on after the value. */
 bool sj_unpack(sj_bytes bytes, msgpack_zone *zone, msgpack_object *value);

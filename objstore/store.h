@@ -3,7 +3,8 @@
 #ifndef SJ_OBJSTORE_STORE_H
 #define SJ_OBJSTORE_STORE_H
 
-#include "objstore/failure.h"
+#include "objstore/directory.h"
+#include "objstore/progress.h"
 
 #define SJ_TABLES(X)         \
     X(META, "meta.db")       \
@@ -20,6 +21,8 @@ typedef enum sj_table {
     SJ_TABLE_COUNT
 } sj_table;
 
+const char *sj_table_file(sj_table table);
+
 typedef struct sj_key {
     uint8_t bytes[40];
     uint32_t size;
@@ -30,21 +33,20 @@ sj_key sj_number_key(uint64_t number);
 sj_key sj_pair_key(uint64_t first, uint64_t second);
 /* A letter that names a kind of record, then up to 39 bytes. */
 sj_key sj_tagged_key(char tag, const void *bytes, size_t size);
+/* The lowest key above one that the engine made. */
+sj_key sj_key_after(sj_key key);
 uint64_t sj_key_number(const sj_key *key, size_t offset);
 
 typedef struct sj_store sj_store;
 
-typedef struct sj_store_options {
-    const char *path; /* NULL for a throwaway store, which has no log and leaves no file behind. */
-    bool may_create;
-    size_t cache_size;
-} sj_store_options;
-
 sj_store *sj_store_new(sj_failure *failure);
-/* Locks and recovers the store. */
-void sj_store_open(sj_store *store, const sj_store_options *options);
-/* Whether opening failed only because another process has the store. */
-bool sj_store_is_busy(const sj_store *store);
+/* For the caller to open before the store is. If it does not, the store is a throwaway one, which has no log
+ * and leaves no file behind. */
+sj_directory *sj_store_directory(sj_store *store);
+/* Recovers the store. A draft is recovered from all the log files that it has, as a copy needs to be. */
+void sj_store_open(sj_store *store, size_t cache_size);
+/* Makes a draft a store, durably. */
+void sj_store_publish(sj_store *store);
 /* Frees the store, open or not. After a failure it commits and checkpoints nothing. */
 void sj_store_free(sj_store *store);
 
@@ -53,11 +55,21 @@ bool sj_store_get(sj_store *store, sj_table table, sj_key key, sj_bytes *record)
 /* Finds the first record at or after *key, and sets *key to its key. */
 bool sj_store_seek(sj_store *store, sj_table table, sj_key *key, sj_bytes *record);
 
-/* Writes need a transaction. A commit is ordered after earlier ones, and durable after the next flush. */
+/* Writes need a transaction; beginning does nothing if one is open. A commit is ordered after earlier ones,
+ * and durable after the next flush. */
 void sj_store_begin(sj_store *store);
 void sj_store_put(sj_store *store, sj_table table, sj_key key, sj_bytes record);
 void sj_store_delete(sj_store *store, sj_table table, sj_key key);
 void sj_store_commit(sj_store *store);
+/* A throwaway store keeps what was written. */
+void sj_store_abort(sj_store *store);
+
+/* A record that is one number, as in a key. A missing one is 0. */
+uint64_t sj_store_get_number(sj_store *store, sj_table table, sj_key key);
+void sj_store_put_number(sj_store *store, sj_table table, sj_key key, uint64_t number);
+
+/* Whether a transaction is open. */
+bool sj_store_is_writing(const sj_store *store);
 
 /* Makes every commit so far durable. Any thread may call it. Returns 0, or an error for sj_store_check. */
 int sj_store_flush(sj_store *store);

@@ -1,13 +1,28 @@
 /* `dump`: the whole store as JSON Lines, one record at a time. docs/dump-format.md describes the lines. */
-#include "objstore/directory.h"
-#include "recovery/report.h"
+#include "recovery/dump.h"
+
+#include "recovery/walk.h"
 #include "txn/record.h"
 #include "vm/interp/number.h"
 
-static json_t *json_count(uint64_t count)
-{
-    return json_integer((json_int_t)count);
-}
+const char *const sj_dump_number_tags[SJ_TAG_COUNT] = {[SJ_CHARACTER] = "character",
+                                                       [SJ_BIT] = "bit",
+                                                       [SJ_OCTET] = "octet",
+                                                       [SJ_TIME] = "time",
+                                                       [SJ_VOID] = "void"};
+
+const char *const sj_dump_block_names[SJ_BLOCK_KIND_COUNT] = {
+#define X(name, text) text,
+    SJ_BLOCK_KINDS(X)
+#undef X
+};
+
+const char *const sj_dump_kind_names[SJ_KIND_COUNT] = {
+    [SJ_KIND_VALUES] = "values", [SJ_KIND_TEXT] = "text", [SJ_KIND_OCTETS] = "octets",
+    [SJ_KIND_BITS] = "bits",     [SJ_KIND_MAP] = "map",   [SJ_KIND_STACK] = "stack"};
+
+const char *const sj_dump_role_names[SJ_LIVE_ROLE_COUNT] = {
+    [SJ_LIVE_LOCAL] = "locals", [SJ_LIVE_OPERAND] = "operands", [SJ_LIVE_LOOP] = "loops"};
 
 static json_t *tagged(const char *tag, json_t *value)
 {
@@ -59,9 +74,10 @@ static json_t *pointer_json(sj_report *report, sj_value value)
 {
     if (sj_is_constant(value.as.object))
         return packed_json(report, value.as.object);
-    json_t *pointer = tagged(sj_is(value, SJ_LINK) ? "link" : "ref", json_count(value.as.object->id));
+    json_t *pointer = tagged(sj_is(value, SJ_LINK) ? "link" : "ref", sj_json_count(value.as.object->id));
     if (sj_stamp_of(value) != 0)
-        json_object_set_new(pointer, sj_is(value, SJ_LINK) ? "key" : "stamp", json_count(sj_stamp_of(value)));
+        json_object_set_new(pointer, sj_is(value, SJ_LINK) ? "key" : "stamp",
+                            sj_json_count(sj_stamp_of(value)));
     if (sj_is(value, SJ_REFERENCE) && (value.meta & SJ_PROTECTED))
         json_object_set_new(pointer, "protected", json_true());
     return pointer;
@@ -69,11 +85,6 @@ static json_t *pointer_json(sj_report *report, sj_value value)
 
 static json_t *value_json(sj_report *report, sj_value value)
 {
-    static const char *const number_tags[SJ_TAG_COUNT] = {[SJ_CHARACTER] = "character",
-                                                          [SJ_BIT] = "bit",
-                                                          [SJ_OCTET] = "octet",
-                                                          [SJ_TIME] = "time",
-                                                          [SJ_VOID] = "void"};
     switch (sj_tag_of(value)) {
     case SJ_NIL:
     case SJ_BOOLEAN:
@@ -97,26 +108,38 @@ static json_t *value_json(sj_report *report, sj_value value)
     case SJ_LINK:
         return pointer_json(report, value);
     default:
-        return tagged(number_tags[sj_tag_of(value)], json_integer(value.as.integer));
+        return tagged(sj_dump_number_tags[sj_tag_of(value)], json_integer(value.as.integer));
     }
 }
 
 /* Two classes may each have a property of one name. The later one's is then written after its class. */
+json_t *sj_dump_keys(const sj_class *class)
+{
+    json_t *keys = json_object();
+    for (uint32_t slot = 0; slot < class->shape.slot_count; slot++) {
+        const sj_property *property = sj_property_at(class, slot);
+        json_t *key = json_string(property->name->text);
+        while (json_object_get(keys, json_string_value(key)) != NULL) {
+            json_t *longer = json_sprintf("%s.%s", property->definition->name->text, json_string_value(key));
+            json_decref(key);
+            key = longer;
+        }
+        json_object_set_new(keys, json_string_value(key), json_integer(slot));
+        json_decref(key);
+    }
+    return keys;
+}
+
 static json_t *properties_json(sj_report *report, const sj_object *object)
 {
     json_t *properties = json_object();
-    json_t *seen = json_object();
-    for (uint32_t slot = 0; slot < sj_slot_count(object); slot++) {
-        const sj_property *property = sj_property_at(object->class, slot);
-        json_t *key = json_object_get(seen, property->name->text) == NULL
-                          ? json_string(property->name->text)
-                          : json_sprintf("%s.%s", property->definition->name->text, property->name->text);
-        json_object_set(seen, property->name->text, json_true());
-        if (!sj_is_nil(object->slots[slot]))
-            json_object_set_new(properties, json_string_value(key), value_json(report, object->slots[slot]));
-        json_decref(key);
+    json_t *keys = sj_dump_keys(object->class);
+    for (void *at = json_object_iter(keys); at != NULL; at = json_object_iter_next(keys, at)) {
+        sj_value value = object->slots[json_integer_value(json_object_iter_value(at))];
+        if (!sj_is_nil(value))
+            json_object_set_new(properties, json_object_iter_key(at), value_json(report, value));
     }
-    json_decref(seen);
+    json_decref(keys);
     return properties;
 }
 
@@ -135,8 +158,6 @@ static json_t *registers_json(sj_report *report, const sj_frame *frame, sj_live_
 
 static json_t *frame_json(sj_report *report, const sj_frame *frame, json_t *blocks)
 {
-    static const char *const role_names[] = {
-        [SJ_LIVE_LOCAL] = "locals", [SJ_LIVE_OPERAND] = "operands", [SJ_LIVE_LOOP] = "loops"};
     const sj_target *target = frame->code->target;
     json_t *object = tagged("responderClass", class_json(report, target->responder));
     json_object_set_new(object, "class", class_json(report, sj_frame_definition(frame)->class));
@@ -144,18 +165,14 @@ static json_t *frame_json(sj_report *report, const sj_frame *frame, json_t *bloc
     json_object_set_new(object, "responder", value_json(report, frame->base[0]));
     json_object_set_new(object, "point", json_integer(sj_frame_point(frame) - frame->code->points));
     for (int role = 0; role < SJ_LIVE_ROLE_COUNT; role++)
-        json_object_set_new(object, role_names[role], registers_json(report, frame, (sj_live_role)role));
+        json_object_set_new(object, sj_dump_role_names[role],
+                            registers_json(report, frame, (sj_live_role)role));
     json_object_set_new(object, "blocks", blocks);
     return object;
 }
 
 static json_t *frames_json(sj_report *report, const sj_stack *stack)
 {
-    static const char *const block_names[] = {
-#define X(name, text) text,
-        SJ_BLOCK_KINDS(X)
-#undef X
-    };
     json_t *frames = json_array();
     size_t next = 0;
     for (const sj_frame *frame = stack->frames + 1; frame <= stack->top; frame++) {
@@ -163,8 +180,8 @@ static json_t *frames_json(sj_report *report, const sj_stack *stack)
         for (; next < stack->blocks.count && stack->blocks.items[next].frame == frame - stack->frames;
              next++) {
             const sj_block *block = &stack->blocks.items[next];
-            json_array_append_new(
-                blocks, json_pack("[so]", block_names[block->kind], value_json(report, block->operand)));
+            json_array_append_new(blocks, json_pack("[so]", sj_dump_block_names[block->kind],
+                                                    value_json(report, block->operand)));
         }
         json_array_append_new(frames, frame_json(report, frame, blocks));
     }
@@ -173,14 +190,11 @@ static json_t *frames_json(sj_report *report, const sj_stack *stack)
 
 static void add_items(sj_report *report, json_t *line, const sj_object *object)
 {
-    static const char *const kind_names[SJ_KIND_COUNT] = {
-        [SJ_KIND_VALUES] = "values", [SJ_KIND_TEXT] = "text", [SJ_KIND_OCTETS] = "octets",
-        [SJ_KIND_BITS] = "bits",     [SJ_KIND_MAP] = "map",   [SJ_KIND_STACK] = "stack"};
-    json_object_set_new(line, "kind", json_string(kind_names[object->kind]));
+    json_object_set_new(line, "kind", json_string(sj_dump_kind_names[object->kind]));
     if (object->height > 0)
         json_object_set_new(line, "height", json_integer(object->height));
     if (object->width > sizeof(sj_value))
-        json_object_set_new(line, "stride", json_count(object->width / sizeof(sj_value)));
+        json_object_set_new(line, "stride", sj_json_count(object->width / sizeof(sj_value)));
     if (object->kind == SJ_KIND_STACK) {
         json_object_set_new(line, "frames",
                             object->items != NULL ? frames_json(report, object->items) : json_null());
@@ -198,17 +212,17 @@ static void set_flag(json_t *line, const char *name, bool is_set)
         json_object_set_new(line, name, json_true());
 }
 
-static json_t *object_json(sj_report *report, const sj_object *object)
+json_t *sj_dump_object(sj_report *report, const sj_object *object)
 {
     json_t *line = json_pack("{sssIsoso}", "type", "object", "id", (json_int_t)object->id, "class",
                              class_json(report, object->class), "owner",
-                             object->owner != NULL ? json_count(object->owner->id) : json_null());
+                             object->owner != NULL ? sj_json_count(object->owner->id) : json_null());
     set_flag(line, "initialized", object->flags & SJ_INITIALIZED);
     set_flag(line, "locked", object->flags & SJ_LOCKED);
     set_flag(line, "constructing", object->bar & SJ_BAR_CONSTRUCTING);
     set_flag(line, "frozen", object->bar & SJ_BAR_FROZEN);
     if (sj_isolation_stamp(object) != 0)
-        json_object_set_new(line, "isolated", json_count(sj_isolation_stamp(object)));
+        json_object_set_new(line, "isolated", sj_json_count(sj_isolation_stamp(object)));
     if (sj_slot_count(object) > 0)
         json_object_set_new(line, "properties", properties_json(report, object));
     if (object->kind != SJ_KIND_PLAIN)
@@ -216,22 +230,7 @@ static json_t *object_json(sj_report *report, const sj_object *object)
     return line;
 }
 
-static uint64_t dump_objects(sj_report *report)
-{
-    sj_heap *heap = report->vm->heap;
-    sj_bytes record;
-    uint64_t count = 0;
-    for (sj_key key = sj_number_key(1);
-         !ferror(report->output) && sj_store_seek(heap->store, SJ_TABLE_OBJECTS, &key, &record); count++) {
-        uint64_t id = sj_key_number(&key, 0);
-        sj_write_json_line(report, object_json(report, sj_load(heap, sj_heap_find(heap, id))));
-        sj_report_pause(report->vm);
-        key = sj_number_key(id + 1);
-    }
-    return count;
-}
-
-static json_t *source_json(const sj_class_source *source)
+json_t *sj_dump_source(const sj_class_source *source)
 {
     json_t *imports = json_object();
     for (size_t i = 0; i < source->import_count; i++)
@@ -246,22 +245,28 @@ static json_t *source_json(const sj_class_source *source)
 static void dump_sources(sj_report *report)
 {
     sj_heap *heap = report->vm->heap;
-    sj_bytes record;
-    sj_key key = sj_tagged_key(SJ_KEY_SOURCE, "", 0);
-    while (sj_store_seek(heap->store, SJ_TABLE_CLASSES, &key, &record) && key.bytes[0] == SJ_KEY_SOURCE &&
-           key.size == 1 + SJ_DIGEST_SIZE) {
-        sj_digest digest;
+    sj_digest digest;
+    for (bool is_first = true; sj_next_source_digest(heap, &digest, is_first); is_first = false) {
         sj_class_source source;
         sj_arena arena = {0};
-        memcpy(digest.bytes, key.bytes + 1, SJ_DIGEST_SIZE);
         if (sj_read_class_source(heap, &arena, &digest, &source))
-            sj_write_json_line(report, source_json(&source));
+            sj_write_json_line(report, sj_dump_source(&source));
         sj_arena_free(&arena);
-        key.bytes[key.size++] = 0;
     }
 }
 
-static void dump_line(void *report, uint64_t number, int64_t time, sj_fields *entry)
+static uint64_t dump_objects(sj_report *report)
+{
+    sj_heap *heap = report->vm->heap;
+    uint64_t count = 0;
+    for (uint64_t id = 0; !ferror(report->output) && sj_next_record_id(report->vm, &id); id++, count++) {
+        sj_write_json_line(report, sj_dump_object(report, sj_load_id(heap, id)));
+        sj_tell_progress(&report->engine->watcher, "dumping", id, heap->next_id);
+    }
+    return count;
+}
+
+void sj_dump_line(void *report, uint64_t number, int64_t time, sj_fields *entry)
 {
     json_t *line = json_pack("{ss}", "type", "line");
     json_object_update_new(line, sj_json_line(number, time, sj_read_line(entry)));
@@ -269,9 +274,11 @@ static void dump_line(void *report, uint64_t number, int64_t time, sj_fields *en
     sj_write_json_line(report, line);
 }
 
-/* An input's value is a number, a string, octets, or an array of those. */
+/* An input's value is nil, a boolean, an integer, a string, octets, or an array of those. */
 static json_t *input_json(const msgpack_object *value)
 {
+    if (value->type == MSGPACK_OBJECT_NIL || value->type == MSGPACK_OBJECT_BOOLEAN)
+        return value->type == MSGPACK_OBJECT_NIL ? json_null() : json_boolean(value->via.boolean);
     if (value->type == MSGPACK_OBJECT_STR)
         return sj_json_text((sj_bytes){value->via.str.ptr, value->via.str.size});
     if (value->type == MSGPACK_OBJECT_BIN)
@@ -286,35 +293,37 @@ static json_t *input_json(const msgpack_object *value)
 
 static void dump_input(void *report, uint64_t number, int64_t time, sj_fields *entry)
 {
-    static const char *const input_names[] = {
-#define X(name, text) text,
-        SJ_INPUTS(X)
-#undef X
-    };
     uint64_t turn = sj_field_unsigned(entry);
     uint64_t input = sj_field_unsigned(entry);
     if (input >= SJ_INPUT_COUNT)
         sj_fields_fail(entry, "has an input of no known kind");
-    sj_write_json_line(report, json_pack("{sssIsIsIssso}", "type", "input", "number", (json_int_t)number,
-                                         "time", (json_int_t)time, "turn", (json_int_t)turn, "input",
-                                         input_names[input], "value", input_json(sj_field(entry))));
+    sj_write_json_line(report,
+                       json_pack("{sssIsIsIssso}", "type", "input", "number", (json_int_t)number, "time",
+                                 (json_int_t)time, "turn", (json_int_t)turn, "input",
+                                 sj_input_name((sj_input)input), "value", input_json(sj_field(entry))));
+}
+
+json_t *sj_dump_heading(const sj_txn *txn)
+{
+    const sj_journal *journal = &txn->journal;
+    sj_bytes checks = sj_recent_checks(journal);
+    return json_pack("{sssisIsIsIsIsIsIsIsIsIsoso}", "type", "store", "format", SJ_FORMAT_VERSION,
+                     "engineTime", (json_int_t)journal->time, "turn", (json_int_t)journal->turn, "nextId",
+                     (json_int_t)txn->heap.next_id, "clock", (json_int_t)txn->heap.clock, "lastLine",
+                     (json_int_t)txn->log.last, "deliveredLine", (json_int_t)txn->delivered_line, "lastInput",
+                     (json_int_t)journal->stream.last, "logRetention", (json_int_t)txn->log.retention,
+                     "journalRetention", (json_int_t)journal->stream.retention, "fingerprint",
+                     sj_json_hex(sj_number_key(journal->fingerprint).bytes, sizeof journal->fingerprint),
+                     "checks", sj_json_hex(checks.data, checks.size));
 }
 
 void sj_report_dump(sj_report *report)
 {
     sj_txn *txn = &report->engine->txn;
-    sj_stream *journal = &txn->journal.stream;
-    sj_write_json_line(report,
-                       json_pack("{sssisIsIsIsIsIsIsIsIsI}", "type", "store", "format", SJ_FORMAT_VERSION,
-                                 "engineTime", (json_int_t)txn->journal.time, "turn",
-                                 (json_int_t)txn->journal.turn, "nextId", (json_int_t)txn->heap.next_id,
-                                 "clock", (json_int_t)txn->heap.clock, "lastLine", (json_int_t)txn->log.last,
-                                 "deliveredLine", (json_int_t)txn->delivered_line, "lastInput",
-                                 (json_int_t)journal->last, "logRetention", (json_int_t)txn->log.retention,
-                                 "journalRetention", (json_int_t)journal->retention));
+    sj_write_json_line(report, sj_dump_heading(txn));
     dump_sources(report);
     uint64_t count = dump_objects(report);
-    sj_stream_read(&txn->log, 0, txn->log.written, dump_line, report);
-    sj_stream_read(journal, 0, journal->written, dump_input, report);
+    sj_stream_read(&txn->log, 0, txn->log.written, sj_dump_line, report);
+    sj_stream_read(&txn->journal.stream, 0, txn->journal.stream.written, dump_input, report);
     sj_write_json_line(report, json_pack("{sssI}", "type", "end", "objects", (json_int_t)count));
 }

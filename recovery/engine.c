@@ -5,6 +5,7 @@
 #include <errno.h>
 
 #include "classes/library.h"
+#include "objstore/redo.h"
 #include "recovery/report.h"
 #include "vm/sched/process.h"
 
@@ -21,12 +22,20 @@ const char *sj_version(void)
 
 void sj_tell(sj_engine *engine, const char *format, ...)
 {
+    sj_buffer text = {0};
     va_list arguments;
     va_start(arguments, format);
-    sj_buffer_add_text(&engine->message, "sojourn: ");
-    sj_buffer_vformat(&engine->message, format, arguments);
-    sj_buffer_add_text(&engine->message, "\n");
+    sj_buffer_vformat(&text, format, arguments);
     va_end(arguments);
+    sj_buffer_add_text(&engine->message, "sojourn: ");
+    sj_add_escaped_lines(&engine->message, sj_buffer_bytes(&text));
+    free(text.data);
+}
+
+void sj_tell_failure(sj_engine *engine, const sj_failure *failure)
+{
+    bool needs_advice = failure->is_damage && strchr(failure->message, '\n') == NULL;
+    sj_tell(engine, "%s%s", failure->message, needs_advice ? "; 'sojourn verify' says more" : "");
 }
 
 const char *sj_engine_message(const sj_engine *engine)
@@ -80,6 +89,15 @@ sj_engine *sj_engine_new(void)
     return engine;
 }
 
+sj_engine *sj_engine_like(const sj_engine *engine)
+{
+    sj_engine *like = sj_engine_new();
+    like->cache_size = engine->cache_size;
+    like->watcher = engine->watcher;
+    like->stress = engine->stress;
+    return like;
+}
+
 void sj_engine_stop(sj_engine *engine)
 {
     engine->is_stopping = true;
@@ -114,6 +132,7 @@ sj_status sj_engine_set(sj_engine *engine, const char *name, const char *value)
     uint64_t *setting = strcmp(name, "cache") == 0               ? &engine->cache_size
                         : strcmp(name, "log-retention") == 0     ? &engine->log_retention
                         : strcmp(name, "journal-retention") == 0 ? &engine->journal_retention
+                        : strcmp(name, "redo-retention") == 0    ? &engine->redo_retention
                                                                  : NULL;
     uint64_t size = parse_size(value);
     sj_buffer_truncate(&engine->message, 0);
@@ -135,33 +154,61 @@ static bool read_stress(sj_engine *engine)
     const char *mode = getenv("SOJOURN_STRESS");
     if (mode == NULL || *mode == '\0')
         return true;
-    engine->stress = strcmp(mode, "reload") == 0 ? SJ_STRESS_RELOAD
-                     : strcmp(mode, "gc") == 0   ? SJ_STRESS_GC
-                                                 : SJ_STRESS_NONE;
+    static const char *const names[] = {
+        [SJ_STRESS_RELOAD] = "reload", [SJ_STRESS_GC] = "gc", [SJ_STRESS_VERIFY] = "verify"};
+    for (size_t i = SJ_STRESS_RELOAD; i < SJ_COUNT(names); i++)
+        engine->stress = strcmp(mode, names[i]) == 0 ? (sj_stress)i : engine->stress;
     if (engine->stress == SJ_STRESS_NONE)
-        sj_tell(engine, "SOJOURN_STRESS must be 'reload' or 'gc', not '%s'", mode);
+        sj_tell(engine, "SOJOURN_STRESS must be 'reload', 'gc' or 'verify', not '%s'", mode);
     return engine->stress != SJ_STRESS_NONE;
+}
+
+sj_directory *sj_attach_store(sj_engine *engine)
+{
+    engine->store = sj_store_new(&engine->failure);
+    return sj_store_directory(engine->store);
+}
+
+void sj_open_tables(sj_engine *engine)
+{
+    sj_heap *heap = &engine->txn.heap;
+    size_t page_cache_size = engine->cache_size / PAGE_CACHE_SHARE;
+    sj_store_open(engine->store, page_cache_size);
+    sj_heap_init(heap, &engine->failure, engine->store, engine->cache_size - page_cache_size);
+    heap->is_stressed = engine->stress == SJ_STRESS_GC;
+    sj_txn_init(&engine->txn);
+    sj_vm_init(&engine->vm, &engine->txn, &sj_predefined_library);
+}
+
+void sj_open_contents(sj_engine *engine)
+{
+    if (sj_load_counters(&engine->txn))
+        sj_load_root(&engine->txn.heap);
+    sj_txn_set_retention(&engine->txn, engine->log_retention, engine->journal_retention);
+    if (engine->redo_retention != 0)
+        sj_set_redo_retention(engine->store, engine->redo_retention);
+    sj_gate_init(&engine->gate, &engine->txn, engine->loop);
+    sj_open_world(&engine->vm);
+    engine->is_open = true;
 }
 
 typedef struct opening {
     sj_engine *engine;
-    sj_store_options options;
+    const char *path;
+    sj_access access;
 } opening;
 
 static void open_everything(void *context)
 {
     const opening *opening = context;
     sj_engine *engine = opening->engine;
-    sj_heap *heap = &engine->txn.heap;
-    sj_store_open(engine->store, &opening->options);
-    sj_heap_init(heap, &engine->failure, engine->store, engine->cache_size - opening->options.cache_size);
-    heap->is_stressed = engine->stress == SJ_STRESS_GC;
-    sj_vm_init(&engine->vm, &engine->txn, &sj_predefined_library);
-    sj_txn_load(&engine->txn);
-    sj_txn_set_retention(&engine->txn, engine->log_retention, engine->journal_retention);
-    sj_gate_init(&engine->gate, &engine->txn, engine->loop);
-    sj_open_world(&engine->vm);
-    engine->is_open = true;
+    sj_directory *directory = sj_attach_store(engine);
+    if (opening->path != NULL)
+        sj_directory_open(directory, opening->path, opening->access);
+    engine->is_wrecked = opening->path != NULL && !directory->is_new;
+    sj_open_tables(engine);
+    sj_open_contents(engine);
+    engine->is_wrecked = false;
 }
 
 sj_status sj_engine_open(sj_engine *engine, const char *directory, unsigned flags)
@@ -171,14 +218,14 @@ sj_status sj_engine_open(sj_engine *engine, const char *directory, unsigned flag
         sj_tell(engine, "this engine already has a store");
     if (engine->store != NULL || !read_stress(engine))
         return SJ_WRONG_USAGE;
-    opening opening = {engine, {directory, (flags & SJ_CREATE) != 0, engine->cache_size / PAGE_CACHE_SHARE}};
-    engine->store = sj_store_new(&engine->failure);
+    opening opening = {engine, directory, flags & SJ_CREATE ? SJ_EXISTING_OR_NEW : SJ_EXISTING};
     if (sj_guard(&engine->failure, open_everything, &opening)) {
         engine->directory = directory != NULL ? realpath(directory, NULL) : NULL;
+        engine->is_busy = false;
         return SJ_OK;
     }
-    sj_tell(engine, "%s", engine->failure.message);
-    engine->is_busy = sj_store_is_busy(engine->store);
+    sj_tell_failure(engine, &engine->failure);
+    engine->is_busy = sj_store_directory(engine->store)->is_busy;
     /* Another try may find the store free. */
     if (engine->is_busy) {
         sj_store_free(engine->store);
@@ -188,16 +235,55 @@ sj_status sj_engine_open(sj_engine *engine, const char *directory, unsigned flag
     return SJ_STORE_UNUSABLE;
 }
 
+/* A failure on the way back is final. */
+bool sj_survives(sj_engine *engine, void (*work)(void *context), void *context)
+{
+    sj_txn *txn = &engine->txn;
+    bool has_root = txn->heap.root != NULL;
+    if (sj_guard(&engine->failure, work, context))
+        return true;
+    if (!engine->failure.is_damage || txn->is_closing)
+        sj_fail_again(&engine->failure);
+    txn->is_closing = true;
+    sj_vm_revert(&engine->vm);
+    if (has_root)
+        sj_load_root(&txn->heap);
+    txn->is_closing = engine->failure.has_failed = false;
+    return false;
+}
+
+typedef struct attempt {
+    sj_engine *engine;
+    void (*work)(void *context);
+    void *context;
+    bool is_done;
+} attempt;
+
+static void make_attempt(void *context)
+{
+    attempt *attempt = context;
+    attempt->is_done = sj_survives(attempt->engine, attempt->work, attempt->context);
+}
+
 sj_status sj_engine_try(sj_engine *engine, void (*work)(void *context), void *context)
 {
+    attempt attempt = {engine, work, context, false};
     if (!engine->is_open && !engine->failure.has_failed) {
         sj_tell(engine, "the engine has no store open");
         return SJ_WRONG_USAGE;
     }
-    if (!engine->failure.has_failed && sj_guard(&engine->failure, work, context))
+    if (!engine->failure.has_failed && sj_guard(&engine->failure, make_attempt, &attempt) && attempt.is_done)
         return SJ_OK;
-    sj_tell(engine, "%s", engine->failure.message);
+    sj_tell_failure(engine, &engine->failure);
     return SJ_STORE_UNUSABLE;
+}
+
+void sj_reload(sj_engine *engine)
+{
+    sj_batch_close(&engine->txn);
+    sj_heap_drop_all(&engine->txn.heap);
+    sj_classes_drop_transient(&engine->vm.classes);
+    sj_load_root(&engine->txn.heap);
 }
 
 void sj_make_durable(sj_engine *engine)
@@ -220,7 +306,7 @@ void sj_engine_free(sj_engine *engine)
     if (engine == NULL)
         return;
     sj_control_close(engine->control);
-    if (engine->is_open && engine->txn.committed.batch > 0)
+    if (engine->is_open && engine->txn.committed.batch > 0 && !sj_store_is_writing(engine->store))
         sj_engine_try(engine, checkpoint, engine);
     sj_gate_free(&engine->gate);
     sj_vm_free(&engine->vm);
@@ -229,5 +315,7 @@ void sj_engine_free(sj_engine *engine)
     ev_loop_destroy(engine->loop);
     free(engine->directory);
     free(engine->message.data);
+    free(engine->command.data);
+    sj_arena_free(&engine->command_arena);
     free(engine);
 }

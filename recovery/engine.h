@@ -2,6 +2,7 @@
 #ifndef SJ_RECOVERY_ENGINE_H
 #define SJ_RECOVERY_ENGINE_H
 
+#include "recovery/crash_note.h"
 #include "recovery/sojourn.h"
 #include "transport/control.h"
 #include "txn/gate.h"
@@ -11,7 +12,8 @@
 typedef enum sj_stress {
     SJ_STRESS_NONE,
     SJ_STRESS_RELOAD,
-    SJ_STRESS_GC
+    SJ_STRESS_GC,
+    SJ_STRESS_VERIFY
 } sj_stress;
 
 struct sj_engine {
@@ -21,9 +23,14 @@ struct sj_engine {
     uint64_t cache_size;
     uint64_t log_retention;
     uint64_t journal_retention;
+    uint64_t redo_retention;
     sj_stress stress;
     sj_line_handler *on_line;
     void *line_context;
+    sj_watcher watcher;
+    bool stays_up; /* With nothing to do, sj_engine_run waits for more. */
+    bool is_paused;
+    void (*on_ready)(sj_engine *engine); /* Once sj_engine_run can be asked things. */
 
     char *directory; /* NULL for a throwaway store. */
     sj_store *store;
@@ -32,6 +39,7 @@ struct sj_engine {
     sj_vm vm;
     bool is_open;
     bool is_busy;     /* Opening failed because another process has the store. */
+    bool is_wrecked;  /* It failed later than that, and the engine holds the lock. */
     uint64_t program; /* The one that sj_engine_start started or found, or 0. */
     uint64_t ticket;  /* Unless this is 0, sj_engine_run returns when that input has ended. */
 
@@ -42,23 +50,44 @@ struct sj_engine {
     sj_control *control;
     uint64_t opened_batch; /* What waited at the gate for batches up to this one has been let through. */
     int output_error;
+    sj_crash_note *crash_note;
+    uint64_t careful_steps; /* After damage, each of this many steps begins a batch of its own. */
+    bool is_step_alone;     /* The step under way does. */
+    uint64_t busy_process;  /* The last that was found to keep a followed program going. */
+    uint64_t reclaimed;     /* Records that `gc` has removed. */
+    sj_buffer command;
+    sj_arena command_arena;
     /* By the steady clock. */
     int64_t batch_started;
     int64_t batch_cost;
     int64_t last_poll;
 };
 
-/* Appends a line to the engine's message. */
+/* Appends a line to the engine's message, with its control characters escaped. */
 SJ_PRINTF(2, 3) void sj_tell(sj_engine *engine, const char *format, ...);
+void sj_tell_failure(sj_engine *engine, const sj_failure *failure);
 /* Calls the work under the engine's guard, if the engine is open and sound. */
 sj_status sj_engine_try(sj_engine *engine, void (*work)(void *context), void *context);
+/* Returns false if the work met damage, which the engine's failure then describes. The engine has gone back
+ * to its last batch, so no pointer into the heap or to a class lasts past this. */
+bool sj_survives(sj_engine *engine, void (*work)(void *context), void *context);
 /* Closes the batch if it has anything in it, and returns once all is on disk. */
 void sj_make_durable(sj_engine *engine);
+/* Closes the batch, and drops every object and compiled class. */
+void sj_reload(sj_engine *engine);
+/* Between turns: collects memory, and closes the batch if only that can bring the cache within its size. */
+void sj_tidy_up(sj_engine *engine);
 
-/* As sj_engine_start, for a program that has been compiled without errors. */
-sj_status sj_start_program(sj_engine *engine, const sj_program *program, const char *path,
-                           const char *const *arguments, unsigned flags);
-/* How many of the store's programs have failed; or with an id, whether that one has. */
-uint64_t sj_count_failed_programs(sj_engine *engine, uint64_t id);
+/* The steps of sj_engine_open, for those who make or mend stores. They fail through the engine's guard. */
+sj_directory *sj_attach_store(sj_engine *engine);
+void sj_open_tables(sj_engine *engine);
+void sj_open_contents(sj_engine *engine);
+/* An engine with no store, and the same cache size and watcher. */
+sj_engine *sj_engine_like(const sj_engine *engine);
+
+/* After damage in the engine's loop: sets aside the process that met it, or prepares to find that again. */
+void sj_deal_with_damage(sj_engine *engine, sj_queued queued, uint64_t turn);
+/* Sets aside the process of the vm's queued entry. */
+void sj_set_aside_queued(sj_engine *engine, sj_queued queued, const char *reason);
 
 #endif

@@ -1,4 +1,5 @@
 /* How reports write values, times and JSON. */
+#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <time.h>
@@ -17,16 +18,77 @@ bool sj_is_utf8(sj_bytes text)
     return true;
 }
 
+sj_status sj_finish_report(sj_report *report, sj_status status)
+{
+    free(report->text.data);
+    if (status == SJ_OK && (fflush(report->output) != 0 || ferror(report->output))) {
+        sj_tell(report->engine, "cannot write the report: %s", strerror(errno));
+        return SJ_PROGRAM_FAILED;
+    }
+    return status != SJ_OK ? status : report->status;
+}
+
+void sj_refuse_query(sj_report *report, const char *format, ...)
+{
+    sj_buffer text = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    sj_buffer_vformat(&text, format, arguments);
+    va_end(arguments);
+    sj_tell(report->engine, "%s", sj_buffer_text(&text));
+    free(text.data);
+    report->status = SJ_PROGRAM_FAILED;
+}
+
+void sj_tell_of_unreadable(sj_report *report, uint64_t count)
+{
+    if (count > 0)
+        sj_refuse_query(report, "%" PRIu64 " record%s could not be read; 'sojourn verify' says more", count,
+                        sj_plural(count));
+}
+
+void sj_write_text(sj_report *report)
+{
+    fwrite(sj_buffer_text(&report->text), 1, report->text.size, report->output);
+    sj_buffer_truncate(&report->text, 0);
+}
+
+void sj_add_class_of(sj_buffer *out, const sj_object *object)
+{
+    if (object->class->definition != NULL)
+        sj_describe_class(out, object->class);
+    else
+        sj_buffer_add_text(out, "part of a collection or index");
+}
+
+void sj_add_size(sj_buffer *out, uint64_t bytes)
+{
+    static const char *const units[] = {"KiB", "MiB", "GiB", "TiB"};
+    size_t unit = 0;
+    while (unit + 1 < SJ_COUNT(units) && bytes >> (10 * unit + 20) > 0)
+        unit++;
+    uint64_t tenths = (bytes >> 10 * unit) * 10 / 1024;
+    if (bytes < 1024)
+        sj_buffer_format(out, "%" PRIu64 " B", bytes);
+    else
+        sj_buffer_format(out, "%" PRIu64 ".%" PRIu64 " %s", tenths / 10, tenths % 10, units[unit]);
+}
+
+void sj_add_escaped_lines(sj_buffer *out, sj_bytes text)
+{
+    for (const char *end = NULL; (end = memchr(text.data, '\n', text.size)) != NULL;) {
+        sj_add_escaped(out, (sj_bytes){text.data, (size_t)(end - text.data)}, 0);
+        sj_buffer_add_text(out, "\n");
+        text = (sj_bytes){end + 1, text.size - (size_t)(end + 1 - text.data)};
+    }
+    sj_add_escaped(out, text, 0);
+    sj_buffer_add_text(out, "\n");
+}
+
 void sj_write_escaped_lines(FILE *output, sj_bytes text)
 {
     sj_buffer escaped = {0};
-    for (const char *end = NULL; (end = memchr(text.data, '\n', text.size)) != NULL;) {
-        sj_add_escaped(&escaped, (sj_bytes){text.data, (size_t)(end - text.data)}, 0);
-        sj_buffer_add_text(&escaped, "\n");
-        text = (sj_bytes){end + 1, text.size - (size_t)(end + 1 - text.data)};
-    }
-    sj_add_escaped(&escaped, text, 0);
-    sj_buffer_add_text(&escaped, "\n");
+    sj_add_escaped_lines(&escaped, text);
     fwrite(escaped.data, 1, escaped.size, output);
     free(escaped.data);
 }
@@ -41,27 +103,53 @@ void sj_add_constant(sj_vm *vm, sj_buffer *out, sj_value constant)
         sj_buffer_add(out, object->items, object->count);
 }
 
-static void write_json(sj_report *report, json_t *value)
+/* jansson leaves DEL and the controls from U+0080 to U+009F as they are, and a terminal may obey those. */
+static int write_piece(const char *piece, size_t size, void *output)
 {
-    json_dumpf(value, report->output, JSON_COMPACT | JSON_ENCODE_ANY);
+    const uint8_t *bytes = (const uint8_t *)piece;
+    size_t written = 0;
+    for (size_t i = 0; i < size; i++) {
+        bool is_long = bytes[i] == 0xc2 && i + 1 < size && bytes[i + 1] < 0xa0;
+        if (!is_long && bytes[i] != 0x7f)
+            continue;
+        fwrite_unlocked(piece + written, 1, i - written, output);
+        i += is_long;
+        fprintf(output, "\\u%04X", bytes[i]);
+        written = i + 1;
+    }
+    fwrite_unlocked(piece + written, 1, size - written, output);
+    return 0;
+}
+
+void sj_write_json(sj_report *report, json_t *value)
+{
+    json_dump_callback(value, write_piece, report->output, JSON_COMPACT | JSON_ENCODE_ANY);
+    json_decref(value);
+}
+
+void sj_open_json_object(sj_report *report, json_t *value)
+{
+    fputc('{', report->output);
+    json_dump_callback(value, write_piece, report->output, JSON_COMPACT | JSON_EMBED);
     json_decref(value);
 }
 
 void sj_write_json_line(sj_report *report, json_t *value)
 {
-    write_json(report, value);
+    sj_write_json(report, value);
     fputc('\n', report->output);
 }
 
 void sj_write_json_element(sj_report *report, json_t *value)
 {
     fputs(report->element_count++ == 0 ? "[\n" : ",\n", report->output);
-    write_json(report, value);
+    sj_write_json(report, value);
 }
 
 void sj_end_json_array(sj_report *report)
 {
     fputs(report->element_count == 0 ? "[]\n" : "\n]\n", report->output);
+    report->element_count = 0;
 }
 
 /* Frees the text. */
@@ -119,7 +207,7 @@ static sj_object *referent(sj_vm *vm, sj_value value, sj_object *holder)
     return object != NULL && !sj_is_constant(object) ? object : NULL;
 }
 
-static void add_summary(sj_vm *vm, sj_buffer *out, sj_value value, sj_object *holder)
+void sj_add_summary(sj_vm *vm, sj_buffer *out, sj_value value, sj_object *holder)
 {
     if (sj_is(value, SJ_LINK)) {
         const sj_object *object = sj_follow(vm->heap, value);
@@ -139,7 +227,7 @@ static void add_summary(sj_vm *vm, sj_buffer *out, sj_value value, sj_object *ho
 void sj_add_value(sj_vm *vm, sj_buffer *out, sj_value value, sj_object *holder)
 {
     const sj_object *object = referent(vm, value, holder);
-    add_summary(vm, out, value, holder);
+    sj_add_summary(vm, out, value, holder);
     if (object != NULL)
         sj_buffer_format(out, " #%" PRIu64, object->id);
 }
@@ -153,7 +241,7 @@ json_t *sj_json_value(sj_vm *vm, sj_value value, sj_object *holder)
     const sj_object *object = referent(vm, value, holder);
     const sj_class *class = sj_is(value, SJ_LINK) ? NULL : sj_class_of(vm, value, holder);
     sj_buffer text = {0};
-    add_summary(vm, &text, value, holder);
+    sj_add_summary(vm, &text, value, holder);
     json_t *described = json_object();
     if (object != NULL)
         json_object_set_new(described, "id", json_integer((json_int_t)object->id));

@@ -1,6 +1,7 @@
 /* The engine's loop: runs turns, decides when batches close, and lets through what waited for the disk. */
-#include "recovery/engine.h"
-#include "recovery/report.h"
+#include "recovery/audit.h"
+#include "recovery/programs.h"
+#include "recovery/query.h"
 #include "vm/sched/scheduler.h"
 #include "vm/sched/session.h"
 
@@ -23,6 +24,17 @@ static void deliver_line(void *context, uint64_t number, int64_t time, sj_fields
             engine->on_line(engine->line_context, line.text.data, line.text.size, line.kind == SJ_LINE_ERROR);
 }
 
+/* Before anything that may meet damage; see recovery/damage.c. */
+static void begin_step(sj_engine *engine)
+{
+    engine->is_step_alone = engine->careful_steps > 0;
+    if (SJ_LIKELY(!engine->is_step_alone))
+        return;
+    engine->careful_steps--;
+    if (sj_batch_has_changes(&engine->txn))
+        sj_batch_close(&engine->txn);
+}
+
 /* Lines are read back from the store, so output after a crash takes the very same way. */
 static void let_through(sj_engine *engine)
 {
@@ -36,6 +48,9 @@ static void let_through(sj_engine *engine)
         if (engine->output_error == 0)
             txn->delivered_line = durable.line;
     }
+    if (engine->is_paused)
+        return;
+    begin_step(engine);
     sj_finish_syncs(&engine->vm, durable.turn);
 }
 
@@ -61,20 +76,11 @@ static bool is_batch_due(const sj_engine *engine, int64_t now)
     return age >= SJ_MAX(rest, LONGEST_BATCH);
 }
 
-static void reload(sj_engine *engine)
-{
-    sj_heap *heap = &engine->txn.heap;
-    close_batch(engine);
-    sj_heap_drop_all(heap);
-    sj_classes_drop_transient(&engine->vm.classes);
-    heap->root = sj_load(heap, sj_heap_find(heap, SJ_ROOT_ID));
-}
-
-static void tidy_up(sj_engine *engine)
+void sj_tidy_up(sj_engine *engine)
 {
     sj_heap *heap = &engine->txn.heap;
     if (engine->stress == SJ_STRESS_RELOAD)
-        reload(engine);
+        sj_reload(engine);
     if (sj_collection_is_due(heap) || engine->stress == SJ_STRESS_GC)
         sj_heap_collect(heap);
     if (sj_heap_is_congested(heap)) {
@@ -91,10 +97,46 @@ static void poll_events(sj_engine *engine, int flags)
         sj_fail_again(&engine->failure);
 }
 
+/* All that came before goes to the disk, so that another crash loses nothing but this turn. */
+static bool admits_suspect(sj_engine *engine, const sj_object *process)
+{
+    sj_queued queued = engine->vm.queued;
+    int64_t charges = sj_count_of(process->slots[SJ_PROCESS_CHARGES]);
+    sj_make_durable(engine);
+    engine->vm.queued.id = 0;
+    if (sj_may_try_again(engine->crash_note, charges))
+        return true;
+    sj_set_aside_queued(engine, queued, "its turn crashed the engine at 3 starts");
+    return false;
+}
+
+static void run_turn(sj_engine *engine)
+{
+    sj_cursor cursor;
+    sj_crash_note *note = engine->crash_note;
+    sj_object *activation = sj_next_ready(&engine->vm, &cursor);
+    if (SJ_UNLIKELY(activation != NULL && activation->owner->id == note->suspect)) {
+        if (!admits_suspect(engine, activation->owner))
+            return;
+        activation = sj_next_ready(&engine->vm, &cursor);
+    }
+    if (activation != NULL) {
+        note->charges = sj_count_of(activation->owner->slots[SJ_PROCESS_CHARGES]);
+        note->process = activation->owner->id;
+    }
+    sj_run_turn(&engine->vm, activation, &cursor);
+    note->process = 0;
+}
+
 static void take_turn(sj_engine *engine)
 {
-    sj_run_turn(&engine->vm);
-    tidy_up(engine);
+    begin_step(engine);
+    run_turn(engine);
+    if (SJ_UNLIKELY(engine->stress == SJ_STRESS_VERIFY)) {
+        close_batch(engine);
+        sj_demand_soundness(engine, "after a turn, the store");
+    }
+    sj_tidy_up(engine);
     int64_t now = sj_steady_clock();
     if (is_batch_due(engine, now))
         close_batch(engine);
@@ -121,7 +163,7 @@ static void sleep_until(sj_engine *engine, int64_t deadline)
 static bool idle(sj_engine *engine, int64_t deadline)
 {
     bool has_waiter = waits_beyond(engine, engine->gate.durable);
-    if (!has_waiter && deadline == SJ_NEVER)
+    if (!has_waiter && deadline == SJ_NEVER && !engine->stays_up)
         return false;
     if (sj_batch_has_changes(&engine->txn))
         close_batch(engine);
@@ -135,25 +177,37 @@ static bool idle(sj_engine *engine, int64_t deadline)
     return true;
 }
 
-static void run(void *context)
+/* Returns false if there is nothing to do or to wait for. */
+static bool advance(sj_engine *engine)
+{
+    sj_vm *vm = &engine->vm;
+    if (engine->is_paused) {
+        idle(engine, SJ_NEVER);
+        let_through(engine);
+        return true;
+    }
+    int64_t deadline = sj_next_deadline(vm);
+    int64_t now = deadline != SJ_NEVER ? sj_read_clock(&engine->txn.journal.clock) : 0;
+    if (deadline <= now) {
+        begin_step(engine);
+        sj_fire_timers(vm, now);
+        deadline = sj_next_deadline(vm);
+    }
+    if (!sj_is_any_ready(vm))
+        return idle(engine, deadline);
+    take_turn(engine);
+    return true;
+}
+
+static void run_to_end(void *context)
 {
     sj_engine *engine = context;
-    sj_vm *vm = &engine->vm;
     engine->batch_started = sj_steady_clock();
     let_through(engine);
     for (bool has_work = true; has_work && !engine->is_stopping && engine->output_error == 0;) {
-        if (engine->ticket != 0 && sj_running_input(vm) != engine->ticket)
+        if (engine->ticket != 0 && sj_running_input(&engine->vm) != engine->ticket)
             break;
-        int64_t deadline = sj_next_deadline(vm);
-        int64_t now = deadline != SJ_NEVER ? sj_read_clock(&engine->txn.journal.clock) : 0;
-        if (deadline <= now) {
-            sj_fire_timers(vm, now);
-            deadline = sj_next_deadline(vm);
-        }
-        if (sj_is_any_ready(vm))
-            take_turn(engine);
-        else
-            has_work = idle(engine, deadline);
+        has_work = advance(engine);
         if (engine->gate.durable.batch > engine->opened_batch) {
             let_through(engine);
             has_work = true;
@@ -162,6 +216,31 @@ static void run(void *context)
     sj_make_durable(engine);
     let_through(engine);
     sj_make_durable(engine);
+}
+
+/* Where a stretch of running met damage. */
+typedef struct stretch {
+    sj_engine *engine;
+    sj_queued queued;
+    uint64_t turn;
+} stretch;
+
+static void run_stretch(void *context)
+{
+    stretch *stretch = context;
+    sj_engine *engine = stretch->engine;
+    if (sj_guard(&engine->failure, run_to_end, engine))
+        return;
+    engine->crash_note->process = 0;
+    stretch->queued = engine->vm.queued;
+    stretch->turn = engine->txn.journal.turn;
+    sj_fail_again(&engine->failure);
+}
+
+static void run(sj_engine *engine)
+{
+    for (stretch stretch = {.engine = engine}; !sj_survives(engine, run_stretch, &stretch);)
+        sj_deal_with_damage(engine, stretch.queued, stretch.turn);
 }
 
 typedef struct outcome {
@@ -174,9 +253,12 @@ static void run_and_judge(void *context)
     outcome *outcome = context;
     sj_engine *engine = outcome->engine;
     uint64_t earlier_failures = sj_count_failed_programs(engine, 0);
+    if (engine->on_ready != NULL)
+        engine->on_ready(engine);
     run(engine);
-    outcome->has_failed = engine->program != 0 ? sj_count_failed_programs(engine, engine->program) > 0
-                                               : sj_count_failed_programs(engine, 0) > earlier_failures;
+    if (!engine->stays_up)
+        outcome->has_failed = engine->program != 0 ? sj_count_failed_programs(engine, engine->program) > 0
+                                                   : sj_count_failed_programs(engine, 0) > earlier_failures;
 }
 
 /* A store on a file system without sockets still works; it just cannot be asked anything while it runs. */
@@ -186,7 +268,10 @@ sj_status sj_engine_run(sj_engine *engine)
     sj_buffer_truncate(&engine->message, 0);
     if (engine->directory != NULL)
         engine->control = sj_control_listen(engine->loop, engine->directory, sj_answer_request, engine);
+    sj_directory none = sj_closed_directory(&engine->failure);
+    engine->crash_note = sj_crash_note_open(engine->is_open ? sj_store_directory(engine->store) : &none);
     sj_status status = sj_engine_try(engine, run_and_judge, &outcome);
+    sj_crash_note_close(engine->crash_note);
     sj_control_close(engine->control);
     engine->control = NULL;
     engine->is_stopping = false;

@@ -1,22 +1,14 @@
-/* Starts programs in a store, and knows which it has started before. */
+/* Starts programs, and keeps their records. */
+#include "recovery/programs.h"
+
 #include <inttypes.h>
 
 #include "classes/library.h"
-#include "recovery/engine.h"
+#include "recovery/command.h"
 #include "recovery/report.h"
-#include "recovery/session.h"
+#include "vm/compiler/trial.h"
 #include "vm/sched/process.h"
 #include "vm/sched/scheduler.h"
-
-typedef struct start {
-    sj_engine *engine;
-    const sj_program *program;
-    const char *path; /* As it was given. */
-    char *full_path;  /* What tells a changed file from another one. */
-    const char *const *arguments;
-    bool is_forced;
-    bool is_refused;
-} start;
 
 static bool holds_bytes(sj_vm *vm, const sj_object *record, uint32_t slot, sj_bytes bytes)
 {
@@ -61,61 +53,53 @@ uint64_t sj_count_failed_programs(sj_engine *engine, uint64_t id)
     return count;
 }
 
-static void tell_of_earlier_start(const start *start, const sj_object *record)
+static void tell_of_earlier_start(sj_engine *engine, const char *path, const sj_object *record)
 {
-    sj_engine *engine = start->engine;
     sj_buffer failure = {0};
     sj_buffer shown = {0};
     sj_add_constant(&engine->vm, &failure, record->slots[SJ_PROGRAM_FAILURE]);
     sj_add_escaped(&shown, (sj_bytes){sj_buffer_text(&failure), strcspn(sj_buffer_text(&failure), "\n")}, 0);
     if (processes_of(record) > 0)
-        sj_tell(engine, "resuming %s after turn %" PRIu64, start->path, engine->txn.journal.turn);
+        sj_tell(engine, "resuming %s after turn %" PRIu64, path, engine->txn.journal.turn);
     if (failure.size > 0)
-        sj_tell(engine, "%s has already failed in this store (%s); --again starts it anew", start->path,
-                shown.data);
+        sj_tell(engine, "%s has already failed in this store (%s); --again starts it anew", path, shown.data);
     else if (processes_of(record) == 0)
-        sj_tell(engine, "%s has already run to its end in this store; --again starts it anew", start->path);
+        sj_tell(engine, "%s has already run to its end in this store; --again starts it anew", path);
     free(failure.data);
     free(shown.data);
 }
 
-/* The sources go in a transaction of their own. If the program's does not follow, they do no harm. */
-sj_class *sj_store_classes(sj_vm *vm, const sj_program *program)
+static void tell_of_change(sj_engine *engine, const char *path, int64_t processes)
 {
-    sj_store_begin(vm->heap->store);
-    for (size_t i = 0; i < program->class_count; i++)
-        sj_write_class_source(vm->heap, &program->classes[i]);
-    sj_store_commit(vm->heap->store);
-    return sj_prepare_class(
-        &vm->classes,
-        sj_load_definition(&vm->classes, &program->classes[program->class_count - 1].digest)->class);
+    sj_tell(engine,
+            "%s has changed since this store started it, and the old version still has %" PRId64
+            " process%s. Choose one:\n"
+            "  sojourn run               resumes the old version\n"
+            "  sojourn kill PROCESS      ends one of its processes; 'sojourn ps' lists them\n"
+            "  sojourn run --again FILE  starts the new version beside it\n"
+            "  sojourn run --store DIR FILE  starts the new version in another store",
+            path, processes, processes == 1 ? "" : "es");
 }
 
-static sj_object *record_program(sj_vm *vm, const start *start)
+static sj_bytes join_digests(sj_engine *engine, sj_sources sources)
 {
-    const sj_program *program = start->program;
-    sj_buffer digests = {0};
-    for (size_t i = 0; i < program->class_count; i++)
-        sj_buffer_add(&digests, program->classes[i].digest.bytes, SJ_DIGEST_SIZE);
-    size_t count = 0;
-    while (start->arguments != NULL && start->arguments[count] != NULL)
-        count++;
-    msgpack_packer packer = sj_journal_add(&vm->txn->journal, SJ_INPUT_PROGRAM);
-    msgpack_pack_array(&packer, 2 + count);
-    sj_pack_octets(&packer, sj_text_bytes(start->full_path));
-    sj_pack_octets(&packer, sj_buffer_bytes(&digests));
+    sj_digest *digests = SJ_NEW_ARRAY(&engine->command_arena, sj_digest, sources.count);
+    for (size_t i = 0; i < sources.count; i++)
+        digests[i] = sources.items[i].digest;
+    return (sj_bytes){(const char *)digests, sources.count * sizeof *digests};
+}
+
+static sj_object *record_program(sj_vm *vm, sj_bytes path, sj_bytes digests, sj_fields *arguments)
+{
     sj_object *record = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_PROGRAM), NULL, 0);
-    record->slots[SJ_PROGRAM_PATH] = sj_text_value(vm, sj_text_bytes(start->full_path));
-    record->slots[SJ_PROGRAM_DIGEST] = sj_octets_value(vm, program->digest.bytes, SJ_DIGEST_SIZE);
+    record->slots[SJ_PROGRAM_PATH] = sj_text_value(vm, path);
+    record->slots[SJ_PROGRAM_DIGEST] = sj_octets_value(vm, sj_sha256(digests).bytes, SJ_DIGEST_SIZE);
     record->slots[SJ_PROGRAM_CLASSES] = sj_octets_value(vm, digests.data, digests.size);
-    for (size_t i = 0; i < count; i++) {
-        sj_pack_text(&packer, sj_text_bytes(start->arguments[i]));
+    while (arguments->left > 0)
         sj_sequence_append(vm->heap, sj_need_part(vm, record, SJ_PROGRAM_ARGUMENTS, 0),
-                           sj_text_value(vm, sj_text_bytes(start->arguments[i])));
-    }
+                           sj_text_value(vm, sj_field_bytes(arguments)));
     sj_value entry = sj_id_link(record);
     sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PROGRAMS), &entry);
-    free(digests.data);
     return record;
 }
 
@@ -126,81 +110,117 @@ static void forget_program(sj_vm *vm, sj_object *record)
     sj_destroy(vm->heap, record);
 }
 
-static void launch(start *start)
+/* The program's record is the first object that this makes. */
+void sj_perform_run(sj_engine *engine, sj_fields *operands)
 {
-    sj_vm *vm = &start->engine->vm;
-    sj_class *top_level = sj_store_classes(vm, start->program);
-    sj_object *record = record_program(vm, start);
+    sj_vm *vm = &engine->vm;
+    sj_sources sources;
+    sj_class *top_level = sj_take_sources(engine, operands, &sources);
+    sj_bytes path = sj_field_bytes(operands);
+    sj_object *earlier = find_program(vm, SJ_PROGRAM_PATH, path);
+    if (earlier != NULL && processes_of(earlier) == 0)
+        forget_program(vm, earlier);
+    sj_object *record = record_program(vm, path, join_digests(engine, sources), operands);
     sj_object *agent = sj_process_new(vm, top_level, sj_engine_place(vm), record);
     agent->flags |= SJ_INITIALIZED;
     agent->bar = 0;
     sj_enter_place(vm, agent, sj_engine_place(vm), sj_nil());
     sj_start_process(vm, agent);
-    start->engine->program = record->id;
 }
 
-static void start_unless_started(void *context)
+static bool passes_trial(sj_engine *engine, sj_sources sources, const char *path)
 {
-    start *start = context;
-    sj_vm *vm = &start->engine->vm;
-    const sj_object *same = find_program(
-        vm, SJ_PROGRAM_DIGEST, (sj_bytes){(const char *)start->program->digest.bytes, SJ_DIGEST_SIZE});
-    sj_object *earlier = find_program(vm, SJ_PROGRAM_PATH, sj_text_bytes(start->full_path));
-    if (same != NULL && !start->is_forced) {
-        tell_of_earlier_start(start, same);
-        start->engine->program = same->id;
-        return;
-    }
-    start->is_refused = earlier != NULL && processes_of(earlier) > 0 && !start->is_forced;
-    if (start->is_refused) {
-        sj_tell(start->engine,
-                "%s has changed since this store started it, and the old version still has %" PRId64
-                " process%s. Choose one:\n"
-                "  sojourn run               resumes the old version\n"
-                "  sojourn kill PROCESS      ends one of its processes; 'sojourn ps' lists them\n"
-                "  sojourn run --again FILE  starts the new version beside it\n"
-                "  sojourn run --store DIR FILE  starts the new version in another store",
-                start->path, processes_of(earlier), processes_of(earlier) == 1 ? "" : "es");
-        return;
-    }
-    if (earlier != NULL && processes_of(earlier) == 0)
-        forget_program(vm, earlier);
-    launch(start);
-    sj_make_durable(start->engine);
+    sj_verdict verdict;
+    bool is_sound = engine->control == NULL || sj_try_sources(&sj_predefined_library, sources, &verdict);
+    if (!is_sound)
+        sj_tell(engine, "for the running engine, version %s, %s %s", sj_version(), path, verdict.message);
+    return is_sound;
 }
 
-static bool are_text(sj_engine *engine, const char *const *arguments)
+uint64_t sj_start_unless_started(sj_engine *engine, sj_bytes packed, const char *path, unsigned flags)
 {
-    for (size_t i = 0; arguments != NULL && arguments[i] != NULL; i++) {
-        if (!sj_is_utf8(sj_text_bytes(arguments[i]))) {
-            sj_tell(engine, "argument %zu of the program is not UTF-8", i + 1);
-            return false;
+    sj_vm *vm = &engine->vm;
+    sj_fields fields = sj_fields_of_record(&engine->failure, "input", engine->txn.journal.stream.last + 1,
+                                           packed, sj_heap_borrow_zone(vm->heap));
+    if (!sj_is_text(sj_field_bytes(&fields), "run"))
+        sj_fields_fail(&fields, "is no program");
+    sj_sources sources = sj_unpack_sources(&engine->command_arena, sj_field_array(&fields));
+    sj_digest digest = sj_sha256(join_digests(engine, sources));
+    const sj_object *same =
+        find_program(vm, SJ_PROGRAM_DIGEST, (sj_bytes){(const char *)digest.bytes, SJ_DIGEST_SIZE});
+    const sj_object *earlier = find_program(vm, SJ_PROGRAM_PATH, sj_field_bytes(&fields));
+    sj_heap_return_zone(vm->heap);
+    uint64_t id = 0;
+    if (same != NULL && !(flags & SJ_AGAIN)) {
+        tell_of_earlier_start(engine, path, same);
+        id = same->id;
+    } else if (earlier != NULL && processes_of(earlier) > 0 && !(flags & SJ_AGAIN)) {
+        tell_of_change(engine, path, processes_of(earlier));
+    } else if (passes_trial(engine, sources, path)) {
+        id = vm->heap->next_id;
+        sj_buffer_truncate(&engine->command, 0);
+        sj_buffer_add(&engine->command, packed.data, packed.size);
+        sj_perform_command(engine);
+        sj_make_durable(engine);
+    }
+    sj_arena_free(&engine->command_arena);
+    return id;
+}
+
+/* The full path is what tells a changed file from another one. */
+sj_status sj_pack_program(sj_engine *engine, const sj_program *program, const char *path,
+                          const char *const *arguments, sj_buffer *packed)
+{
+    size_t count = 0;
+    for (; arguments != NULL && arguments[count] != NULL; count++) {
+        if (!sj_is_utf8(sj_text_bytes(arguments[count]))) {
+            sj_tell(engine, "argument %zu of the program is not UTF-8", count + 1);
+            return SJ_WRONG_USAGE;
         }
     }
-    return true;
+    char *full_path = realpath(path, NULL);
+    msgpack_packer packer = sj_packer(packed);
+    msgpack_pack_array(&packer, 3 + count);
+    sj_pack_text(&packer, sj_text_bytes("run"));
+    sj_pack_sources(&packer, program->classes, program->class_count);
+    sj_pack_octets(&packer, sj_text_bytes(full_path != NULL ? full_path : path));
+    for (size_t i = 0; i < count; i++)
+        sj_pack_text(&packer, sj_text_bytes(arguments[i]));
+    free(full_path);
+    return SJ_OK;
 }
 
-sj_status sj_start_program(sj_engine *engine, const sj_program *program, const char *path,
-                           const char *const *arguments, unsigned flags)
+typedef struct start {
+    sj_engine *engine;
+    sj_bytes packed;
+    const char *path;
+    unsigned flags;
+} start;
+
+static void start_here(void *context)
 {
-    if (!are_text(engine, arguments))
-        return SJ_WRONG_USAGE;
-    start start = {engine, program, path, realpath(path, NULL), arguments, (flags & SJ_AGAIN) != 0, false};
-    if (start.full_path == NULL)
-        start.full_path = memcpy(sj_allocate(strlen(path) + 1), path, strlen(path) + 1);
-    sj_status status = sj_engine_try(engine, start_unless_started, &start);
-    free(start.full_path);
-    return status == SJ_OK && start.is_refused ? SJ_PROGRAM_FAILED : status;
+    const start *start = context;
+    start->engine->program = sj_start_unless_started(start->engine, start->packed, start->path, start->flags);
+}
+
+sj_status sj_start_packed(sj_engine *engine, sj_bytes packed, const char *path, unsigned flags)
+{
+    sj_status status = sj_engine_try(engine, start_here, &(start){engine, packed, path, flags});
+    return status == SJ_OK && engine->program == 0 ? SJ_PROGRAM_FAILED : status;
 }
 
 sj_status sj_engine_start(sj_engine *engine, const char *path, const char *const *arguments, unsigned flags)
 {
     sj_program program;
+    sj_buffer packed = {0};
     bool is_clean = sj_compile_program(&program, &sj_predefined_library, path, NULL);
     sj_buffer_truncate(&engine->message, 0);
     sj_buffer_add(&engine->message, program.messages.data, program.messages.size);
     sj_status status =
-        is_clean ? sj_start_program(engine, &program, path, arguments, flags) : SJ_PROGRAM_FAILED;
+        is_clean ? sj_pack_program(engine, &program, path, arguments, &packed) : SJ_PROGRAM_FAILED;
+    if (status == SJ_OK)
+        status = sj_start_packed(engine, sj_buffer_bytes(&packed), path, flags);
+    free(packed.data);
     sj_program_free(&program);
     return status;
 }

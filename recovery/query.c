@@ -1,197 +1,287 @@
-/* Carries queries to their reports, directly or through the control socket, and finds their subjects.
- * A request is [version, command, subject, wants JSON], and its answer is [status, message]. */
-#include <ctype.h>
-#include <errno.h>
-#include <inttypes.h>
+/* Both ends of a query. */
+#include "recovery/query.h"
 
-#include "recovery/report.h"
-#include "recovery/session.h"
-#include "vm/sched/process.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "recovery/news.h"
 
 enum {
     PROTOCOL_VERSION = 1,
-    LONGEST_SUBJECT = 1024
+    LONGEST_SUBJECT = 1024,
+    LONGEST_MESSAGE = SJ_LARGEST_PACKET / 8, /* JSON may write a byte as six. */
+    LONGEST_INPUT = 256 * 1024 * 1024,
+    /* Microseconds. A store that is locked while nobody answers is being opened, closed or looked at. */
+    PATIENCE = 60 * SJ_SECOND,
+    RETRY_INTERVAL = 5000,
+    PROGRESS_INTERVAL = SJ_SECOND / 10
 };
 
-static const struct {
+typedef enum manner {
+    DURABLE,   /* A report is output like any other, so all that it could show is first made durable. */
+    FREQUENT,  /* It is asked many times a second, and keeps behind the gate by itself. */
+    FOR_WRECKS /* As DURABLE, but it also works on a store that cannot be opened. */
+} manner;
+
+static const struct report_kind {
     const char *command;
     void (*make)(sj_report *report);
+    manner manner;
 } reports[] = {
-    {"ps", sj_report_processes},   {"stack", sj_report_stack},    {"show", sj_report_object},
-    {"logs", sj_report_log},       {"dump", sj_report_dump},      {"suspend", sj_command_suspend},
-    {"resume", sj_command_resume}, {"kill", sj_command_kill},     {"gc", sj_command_gc},
-    {"eval", sj_command_eval},     {"follow", sj_command_follow}, {"abandon", sj_command_abandon},
+    {"ps", sj_report_processes, DURABLE},     {"stack", sj_report_stack, DURABLE},
+    {"show", sj_report_object, DURABLE},      {"ls", sj_report_objects, DURABLE},
+    {"graph", sj_report_graph, DURABLE},      {"stat", sj_report_space, DURABLE},
+    {"logs", sj_report_log, DURABLE},         {"tail", sj_report_new_lines, FREQUENT},
+    {"dump", sj_report_dump, DURABLE},        {"salvage", sj_report_salvage, FOR_WRECKS},
+    {"verify", sj_report_audit, FOR_WRECKS},  {"mark", sj_command_mark, DURABLE},
+    {"suspend", sj_command_suspend, DURABLE}, {"resume", sj_command_resume, DURABLE},
+    {"kill", sj_command_kill, DURABLE},       {"gc", sj_command_gc, DURABLE},
+    {"eval", sj_command_eval, DURABLE},       {"follow", sj_command_follow, FREQUENT},
+    {"abandon", sj_command_abandon, DURABLE}, {"submit", sj_command_submit, DURABLE},
+    {"watch", sj_command_watch, FREQUENT},
 };
 
-/* A report is output like any other, so all that it could show is first made durable. `follow` is
- * asked many times a second, and keeps behind the gate by itself. */
+const char *sj_query_text(const sj_query *query, const char *option)
+{
+    return json_string_value(json_object_get(query->options, option));
+}
+
+uint64_t sj_query_number(const sj_query *query, const char *option)
+{
+    const char *text = sj_query_text(query, option);
+    return text != NULL ? strtoull(text, NULL, 10) : 0;
+}
+
+void sj_set_query_number(sj_query *query, const char *option, uint64_t number)
+{
+    if (query->options == NULL)
+        query->options = json_object();
+    json_object_set_new(query->options, option, json_sprintf("%" PRIu64, number));
+}
+
+static const struct report_kind *kind_of(const sj_query *query)
+{
+    for (size_t i = 0; i < SJ_COUNT(reports); i++) {
+        if (strcmp(reports[i].command, query->command) == 0)
+            return &reports[i];
+    }
+    return NULL;
+}
+
 static void make_report(void *context)
 {
     sj_report *report = context;
-    if (strcmp(report->query->command, "follow") != 0)
+    const struct report_kind *kind = kind_of(report->query);
+    if (kind->manner != FREQUENT && report->engine->is_open)
         sj_make_durable(report->engine);
-    for (size_t i = 0; i < SJ_COUNT(reports); i++) {
-        if (strcmp(reports[i].command, report->query->command) == 0) {
-            reports[i].make(report);
-            return;
-        }
-    }
-    sj_tell(report->engine, "the running engine, version %s, has no command '%s'", sj_version(),
-            report->query->command);
-    report->status = SJ_WRONG_USAGE;
+    kind->make(report);
 }
 
 sj_status sj_run_query(sj_engine *engine, const sj_query *query, FILE *output)
 {
-    sj_report report = {.engine = engine, .vm = &engine->vm, .query = query, .output = output};
-    sj_status status = sj_engine_try(engine, make_report, &report);
-    free(report.text.data);
-    if (status == SJ_OK && (fflush(output) != 0 || ferror(output))) {
-        sj_tell(engine, "cannot write the report: %s", strerror(errno));
-        return SJ_PROGRAM_FAILED;
+    if (kind_of(query) == NULL) {
+        sj_tell(engine, "the running engine, version %s, has no command '%s'", sj_version(), query->command);
+        return SJ_WRONG_USAGE;
     }
-    return status != SJ_OK ? status : report.status;
+    sj_report report = {.engine = engine, .vm = &engine->vm, .query = query, .output = output};
+    sj_status status = SJ_OK;
+    if (engine->is_wrecked)
+        make_report(&report);
+    else
+        status = sj_engine_try(engine, make_report, &report);
+    return sj_finish_report(&report, status);
 }
 
-static bool read_text(const msgpack_object *field, char text[LONGEST_SUBJECT + 1])
+static void send_json(int connection, json_t *value)
 {
-    if (field->type != MSGPACK_OBJECT_STR || field->via.str.size > LONGEST_SUBJECT)
-        return false;
-    memcpy(text, field->via.str.ptr, field->via.str.size);
-    text[field->via.str.size] = '\0';
-    return true;
+    char *text = json_dumps(value, JSON_COMPACT);
+    sj_control_send(connection, sj_text_bytes(text != NULL ? text : ""));
+    free(text);
+    json_decref(value);
 }
 
-void sj_answer_request(void *context, sj_bytes request, FILE *output, sj_buffer *answer)
+typedef struct asker {
+    int connection;
+    int64_t last_told;
+} asker;
+
+static void tell_asker(void *context, const char *stage, uint64_t done, uint64_t total)
+{
+    asker *asker = context;
+    if (sj_steady_clock() - asker->last_told < PROGRESS_INTERVAL)
+        return;
+    asker->last_told = sj_steady_clock();
+    send_json(asker->connection,
+              json_pack("{sssIsI}", "stage", stage, "done", (json_int_t)done, "total", (json_int_t)total));
+}
+
+/* Empties the file. */
+static bool take_input(FILE *file, sj_buffer *input)
+{
+    char block[16384];
+    ssize_t size = 0;
+    while (input->size <= LONGEST_INPUT &&
+           (size = pread(fileno(file), block, sizeof block, (off_t)input->size)) > 0)
+        sj_buffer_add(input, block, (size_t)size);
+    return size == 0 && ftruncate(fileno(file), 0) == 0 && fseek(file, 0, SEEK_SET) == 0;
+}
+
+static sj_status answer(sj_engine *engine, json_t *request, FILE *output)
+{
+    sj_query query = {0};
+    sj_buffer input = {0};
+    int version = 0;
+    int is_json = 0;
+    sj_status status = SJ_WRONG_USAGE;
+    if (json_unpack(request, "{sisssssbs?o}", "version", &version, "command", &query.command, "subject",
+                    &query.subject, "json", &is_json, "options", &query.options) != 0 ||
+        version != PROTOCOL_VERSION) {
+        sj_tell(engine, "the running engine, version %s, does not understand this request", sj_version());
+    } else if (!take_input(output, &input)) {
+        sj_tell(engine, "the running engine cannot read the input, which may have up to %d MiB",
+                LONGEST_INPUT >> 20);
+    } else {
+        query.is_json = is_json;
+        query.input = sj_buffer_bytes(&input);
+        status = sj_run_query(engine, &query, output);
+    }
+    free(input.data);
+    return status;
+}
+
+/* A message that is too long for one packet goes in several. */
+static void send_message(int connection, sj_bytes message)
+{
+    while (message.size > 0) {
+        size_t size = SJ_MIN(message.size, LONGEST_MESSAGE);
+        while (size < message.size && size > 1 && (message.data[size] & 0xc0) == 0x80)
+            size--;
+        send_json(connection, json_pack("{so}", "message", sj_json_text((sj_bytes){message.data, size})));
+        message = (sj_bytes){message.data + size, message.size - size};
+    }
+}
+
+void sj_answer_request(void *context, sj_bytes request, FILE *output, int connection)
 {
     sj_engine *engine = context;
     sj_buffer own_message = engine->message;
+    sj_watcher own_watcher = engine->watcher;
+    asker asker = {connection, sj_steady_clock()};
+    json_t *parsed = json_loadb(request.data, request.size, 0, NULL);
     engine->message = (sj_buffer){0};
-    char command[LONGEST_SUBJECT + 1];
-    char subject[LONGEST_SUBJECT + 1];
-    msgpack_object array;
-    bool is_array = sj_unpack(request, sj_heap_borrow_zone(&engine->txn.heap), &array) &&
-                    array.type == MSGPACK_OBJECT_ARRAY && array.via.array.size == 4;
-    const msgpack_object *fields = is_array ? array.via.array.ptr : NULL;
-    bool is_understood = is_array && fields[0].type == MSGPACK_OBJECT_POSITIVE_INTEGER &&
-                         fields[0].via.u64 == PROTOCOL_VERSION && read_text(&fields[1], command) &&
-                         read_text(&fields[2], subject) && fields[3].type == MSGPACK_OBJECT_BOOLEAN;
-    sj_query query = {command, subject, is_understood && fields[3].via.boolean};
-    sj_heap_return_zone(&engine->txn.heap);
-    if (!is_understood)
-        sj_tell(engine, "the running engine, version %s, does not understand this request", sj_version());
-    sj_status status = is_understood ? sj_run_query(engine, &query, output) : SJ_WRONG_USAGE;
-    msgpack_packer packer = sj_packer(answer);
-    msgpack_pack_array(&packer, 2);
-    msgpack_pack_int(&packer, (int)status);
-    sj_pack_text(&packer,
-                 (sj_bytes){sj_engine_message(engine), SJ_MIN(engine->message.size, SJ_LARGEST_PACKET - 16)});
+    engine->watcher = (sj_watcher){tell_asker, &asker};
+    sj_status status = answer(engine, parsed, output);
+    send_message(connection,
+                 (sj_bytes){sj_engine_message(engine), SJ_MIN(engine->message.size, SJ_LARGEST_PACKET)});
+    send_json(connection, json_pack("{si}", "status", status));
+    json_decref(parsed);
     free(engine->message.data);
     engine->message = own_message;
+    engine->watcher = own_watcher;
 }
 
-static bool read_answer(sj_bytes answer, sj_status *status, sj_buffer *message)
+typedef struct reply {
+    sj_engine *engine;
+    sj_status status;
+} reply;
+
+static bool take_packet(void *context, sj_bytes packet)
 {
-    msgpack_zone zone;
-    msgpack_object array;
-    if (!msgpack_zone_init(&zone, MSGPACK_ZONE_CHUNK_SIZE))
-        return false;
-    bool is_array =
-        sj_unpack(answer, &zone, &array) && array.type == MSGPACK_OBJECT_ARRAY && array.via.array.size >= 2;
-    const msgpack_object *fields = is_array ? array.via.array.ptr : NULL;
-    bool is_understood =
-        is_array && fields[0].type == MSGPACK_OBJECT_POSITIVE_INTEGER && fields[1].type == MSGPACK_OBJECT_STR;
-    if (is_understood) {
-        *status = (sj_status)SJ_MIN(fields[0].via.u64, SJ_STORE_UNUSABLE);
-        sj_buffer_add(message, fields[1].via.str.ptr, fields[1].via.str.size);
-    }
-    msgpack_zone_destroy(&zone);
-    return is_understood;
+    reply *reply = context;
+    json_t *parsed = json_loadb(packet.data, packet.size, 0, NULL);
+    const char *text = NULL;
+    json_int_t done = 0;
+    json_int_t total = 0;
+    int status = -1;
+    if (json_unpack(parsed, "{sssIsI}", "stage", &text, "done", &done, "total", &total) == 0)
+        sj_tell_progress(&reply->engine->watcher, text, (uint64_t)done, (uint64_t)total);
+    else if (json_unpack(parsed, "{ss}", "message", &text) == 0)
+        sj_buffer_add_text(&reply->engine->message, text);
+    else if (json_unpack(parsed, "{si}", "status", &status) == 0)
+        reply->status = (sj_status)SJ_MIN(status, SJ_STORE_UNUSABLE);
+    json_decref(parsed);
+    return status >= 0;
 }
 
-bool sj_ask_engine(const char *store, const sj_query *query, FILE *output, sj_status *status,
-                   sj_buffer *message)
+/* Returns false if no engine answered. */
+static bool ask_engine(reply *reply, const char *store, const sj_query *query, FILE *scratch)
 {
-    sj_buffer request = {0};
-    sj_buffer answer = {0};
-    msgpack_packer packer = sj_packer(&request);
-    msgpack_pack_array(&packer, 4);
-    msgpack_pack_int(&packer, PROTOCOL_VERSION);
-    sj_pack_text(&packer, sj_text_bytes(query->command));
-    sj_pack_text(&packer, (sj_bytes){query->subject, SJ_MIN(strlen(query->subject), LONGEST_SUBJECT)});
-    (query->is_json ? msgpack_pack_true : msgpack_pack_false)(&packer);
-    bool is_answered = sj_control_ask(store, sj_buffer_bytes(&request), output, &answer) &&
-                       read_answer(sj_buffer_bytes(&answer), status, message);
-    free(request.data);
-    free(answer.data);
+    json_t *request =
+        json_pack("{sisssosbsO*}", "version", PROTOCOL_VERSION, "command", query->command, "subject",
+                  sj_json_text((sj_bytes){query->subject, strnlen(query->subject, LONGEST_SUBJECT)}), "json",
+                  query->is_json, "options", query->options);
+    char *text = json_dumps(request, JSON_COMPACT);
+    sj_buffer_truncate(&reply->engine->message, 0);
+    bool is_answered = sj_control_ask(store, sj_text_bytes(text), scratch, take_packet, reply);
+    free(text);
+    json_decref(request);
     return is_answered;
 }
 
-void sj_report_pause(sj_vm *vm)
+FILE *sj_scratch_file(sj_engine *engine)
 {
-    if (sj_collection_is_due(vm->heap))
-        sj_heap_collect(vm->heap);
+    int descriptor = open(sj_scratch_directory(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    FILE *file = descriptor >= 0 ? fdopen(descriptor, "w+") : tmpfile();
+    if (file == NULL)
+        sj_tell(engine, "cannot make a temporary file in '%s': %s", sj_scratch_directory(), strerror(errno));
+    return file;
 }
 
-sj_object *sj_next_process(sj_vm *vm, uint64_t *id)
+/* Flushing drops what has been read ahead, since an engine changes the file through a descriptor of its own.
+ */
+static bool refill(sj_engine *engine, FILE *scratch, sj_bytes input)
 {
-    sj_report_pause(vm);
-    sj_cursor cursor;
-    const sj_value *entry = sj_seek_part(vm, vm->heap->root, SJ_ROOT_PROCESSES, *id, &cursor);
-    while (entry != NULL && sj_follow(vm->heap, *entry) == NULL)
-        entry = sj_map_next(vm->heap, &cursor);
-    if (entry == NULL)
-        return NULL;
-    *id = sj_stamp_of(*entry);
-    return entry->as.object;
+    bool is_filled =
+        fflush(scratch) == 0 && fseek(scratch, 0, SEEK_SET) == 0 && ftruncate(fileno(scratch), 0) == 0 &&
+        (input.size == 0 || fwrite(input.data, 1, input.size, scratch) == input.size) && fflush(scratch) == 0;
+    if (!is_filled)
+        sj_tell(engine, "cannot write a temporary file: %s", strerror(errno));
+    return is_filled;
 }
 
-static sj_object *find_by_class(sj_report *report)
+sj_status sj_open_patiently(sj_engine *engine, const char *store, unsigned flags)
 {
-    enum {
-        MOST_LISTED = 10
-    };
-    const char *name = report->query->subject;
-    uint64_t found = 0;
-    size_t count = 0;
-    sj_buffer_truncate(&report->text, 0);
-    const sj_object *process = NULL;
-    for (uint64_t id = 0; count <= MOST_LISTED && (process = sj_next_process(report->vm, &id)) != NULL;
-         id++) {
-        if (strcmp(sj_class_identifier(process->class), name) != 0)
-            continue;
-        found = id;
-        sj_buffer_format(&report->text, count++ < MOST_LISTED ? " %" PRIu64 : " ...", id);
+    int64_t deadline = sj_steady_clock() + PATIENCE;
+    sj_status status = sj_engine_open(engine, store, flags);
+    while (status != SJ_OK && engine->is_busy && !sj_control_is_listening(store) &&
+           sj_steady_clock() < deadline) {
+        usleep(RETRY_INTERVAL);
+        status = sj_engine_open(engine, store, flags);
     }
-    if (count == 0)
-        sj_tell(report->engine, "no process has the class '%s'; 'sojourn ps' lists them all", name);
-    else if (count > 1)
-        sj_tell(report->engine, "several processes have the class %s; give one of their ids:%s", name,
-                report->text.data);
-    return count == 1 ? sj_find_process(report->vm, found) : NULL;
+    return status;
 }
 
-static sj_object *find_by_id(sj_report *report, uint64_t id, bool may_be_any)
+/* Sets *is_remote if another engine answered. */
+static sj_status reach_store(reply *reply, const char *store, unsigned flags, const sj_query *query,
+                             FILE *scratch, bool *is_remote)
 {
-    sj_heap *heap = report->vm->heap;
-    sj_object *object = may_be_any ? NULL : sj_find_process(report->vm, id);
-    sj_bytes record;
-    if (may_be_any && sj_store_get(heap->store, SJ_TABLE_OBJECTS, sj_number_key(id), &record))
-        object = sj_load(heap, sj_heap_find(heap, id));
-    if (object == NULL)
-        sj_tell(report->engine, "there is no %s %s; 'sojourn ps' lists the processes",
-                may_be_any ? "object" : "process", report->query->subject);
-    return object;
+    sj_engine *engine = reply->engine;
+    for (int64_t deadline = sj_steady_clock() + PATIENCE; !engine->is_open;) {
+        sj_status status = sj_open_patiently(engine, store, flags);
+        if (engine->is_wrecked && kind_of(query)->manner == FOR_WRECKS)
+            break;
+        if (status != SJ_OK && (!engine->is_busy || sj_steady_clock() > deadline))
+            return status;
+        if (status != SJ_OK && !refill(engine, scratch, query->input))
+            return SJ_PROGRAM_FAILED;
+        *is_remote = status != SJ_OK && ask_engine(reply, store, query, scratch);
+        if (*is_remote)
+            return reply->status;
+    }
+    sj_buffer_truncate(&engine->message, 0);
+    return refill(engine, scratch, (sj_bytes){0}) ? SJ_OK : SJ_PROGRAM_FAILED;
 }
 
-sj_object *sj_find_subject(sj_report *report, bool may_be_any)
+sj_status sj_put_query(sj_engine *engine, const char *store, unsigned flags, const sj_query *query,
+                       FILE *scratch, FILE *direct)
 {
-    const char *digits = report->query->subject + (report->query->subject[0] == '#');
-    char *end = NULL;
-    uint64_t id = strtoull(digits, &end, 10);
-    sj_object *found = isdigit((uint8_t)digits[0]) && *end == '\0' ? find_by_id(report, id, may_be_any)
-                                                                   : find_by_class(report);
-    if (found == NULL)
-        report->status = SJ_PROGRAM_FAILED;
-    return found;
+    bool is_remote = false;
+    sj_status status = reach_store(&(reply){engine, SJ_OK}, store, flags, query, scratch, &is_remote);
+    if (status == SJ_OK && !is_remote)
+        status = sj_run_query(engine, query, direct != NULL ? direct : scratch);
+    lseek(fileno(scratch), 0, SEEK_SET);
+    rewind(scratch);
+    return status;
 }

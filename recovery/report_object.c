@@ -1,13 +1,23 @@
-/* `show`: one object, with its properties and items. */
+/* `show`: one object, with its properties and items, and perhaps what they refer to and what refers to it. */
 #include <inttypes.h>
 
-#include "recovery/report.h"
+#include "recovery/walk.h"
 #include "txn/sequence.h"
 #include "vm/interp/set.h"
 
 enum {
-    MOST_SHOWN_ITEMS = 100
+    MOST_SHOWN_ITEMS = 100,
+    MOST_OPENED = 10000, /* Objects below the first. */
+    MOST_DEPTH = 64
 };
+
+typedef struct showing {
+    sj_report *report;
+    sj_vm *vm;
+    uint64_t depth;
+    sj_word_table opened; /* Ids. */
+    size_t opened_count;
+} showing;
 
 /* The engine's own properties of a program's objects are left to `dump`. */
 static bool is_shown(const sj_object *object, uint32_t slot)
@@ -35,17 +45,9 @@ static uint64_t length_of(const sj_object *object)
                                        : sj_sequence_length(object);
 }
 
-static void add_class(sj_buffer *out, const sj_object *object)
-{
-    if (object->class->definition != NULL)
-        sj_describe_class(out, object->class);
-    else
-        sj_buffer_add_text(out, "part of a collection or index");
-}
-
 static void add_heading(sj_vm *vm, sj_buffer *out, const sj_object *object)
 {
-    add_class(out, object);
+    sj_add_class_of(out, object);
     sj_buffer_format(out, " #%" PRIu64, object->id);
     if (object->owner != NULL && object->owner != object) {
         sj_buffer_add_text(out, ", owned by ");
@@ -58,100 +60,187 @@ static void add_heading(sj_vm *vm, sj_buffer *out, const sj_object *object)
     sj_buffer_add_text(out, "\n");
 }
 
-static void add_items(sj_vm *vm, sj_buffer *out, sj_object *object)
+/* The object to be shown below a value at this level, or NULL. Each is opened only once. */
+static sj_object *open_below(showing *showing, sj_value value, sj_object *holder, uint64_t level)
 {
-    sj_value cursor = sj_first_cursor(object);
-    sj_value entry[2];
-    uint64_t shown = 0;
-    for (; shown < MOST_SHOWN_ITEMS && sj_next_entry(vm, object, &cursor, entry); shown++) {
-        bool has_key = sj_has_trait(object, SJ_TRAIT_DICTIONARY);
-        sj_buffer_add_text(out, "  [");
-        sj_add_value(vm, out, has_key ? entry[0] : sj_integer((int64_t)shown + 1), object->owner);
-        sj_buffer_add_text(out, "] = ");
-        sj_add_value(vm, out, entry[has_key], object->owner);
-        sj_buffer_add_text(out, "\n");
-    }
-    if (length_of(object) > MOST_SHOWN_ITEMS)
-        sj_buffer_format(out, "  ... %" PRIu64 " more, which --json lists\n", length_of(object) - shown);
+    sj_object *object =
+        level < showing->depth && showing->opened_count < MOST_OPENED && sj_is_reference(value)
+            ? sj_resolve(showing->vm, value, holder)
+            : NULL;
+    if (object == NULL || sj_is_constant(object) || is_packed(object) ||
+        !sj_add_id(&showing->opened, object->id))
+        return NULL;
+    showing->opened_count++;
+    return object;
 }
 
-static void write_plainly(sj_report *report, sj_object *object)
+static void add_contents(showing *showing, sj_object *object, uint64_t level);
+
+static void add_member(showing *showing, sj_value value, sj_object *holder, uint64_t level)
 {
-    sj_vm *vm = report->vm;
-    sj_buffer *out = &report->text;
-    add_heading(vm, out, object);
+    sj_add_value(showing->vm, &showing->report->text, value, holder);
+    sj_buffer_add_text(&showing->report->text, "\n");
+    sj_object *below = open_below(showing, value, holder, level);
+    if (below != NULL)
+        add_contents(showing, below, level + 1);
+}
+
+static void add_items(showing *showing, sj_object *object, uint64_t level)
+{
+    sj_buffer *out = &showing->report->text;
+    sj_value cursor = sj_first_cursor(object);
+    sj_value entry[2];
+    int indent = 2 * (int)level + 2;
+    uint64_t shown = 0;
+    for (; shown < MOST_SHOWN_ITEMS && sj_next_entry(showing->vm, object, &cursor, entry); shown++) {
+        bool has_key = sj_has_trait(object, SJ_TRAIT_DICTIONARY);
+        sj_buffer_format(out, "%*s[", indent, "");
+        sj_add_value(showing->vm, out, has_key ? entry[0] : sj_integer((int64_t)shown + 1), object->owner);
+        sj_buffer_add_text(out, "] = ");
+        add_member(showing, entry[has_key], object->owner, level);
+    }
+    if (length_of(object) > MOST_SHOWN_ITEMS)
+        sj_buffer_format(out, "%*s... %" PRIu64 " more, which 'show --json %" PRIu64 "' lists\n", indent, "",
+                         length_of(object) - shown, object->id);
+}
+
+static void add_contents(showing *showing, sj_object *object, uint64_t level)
+{
     for (uint32_t slot = 0; slot < sj_slot_count(object); slot++) {
         if (!is_shown(object, slot))
             continue;
-        sj_buffer_format(out, "  %s = ", sj_property_at(object->class, slot)->name->text);
-        sj_add_value(vm, out, object->slots[slot], object->owner);
-        sj_buffer_add_text(out, "\n");
+        sj_buffer_format(&showing->report->text, "%*s%s = ", 2 * (int)level + 2, "",
+                         sj_property_at(object->class, slot)->name->text);
+        add_member(showing, object->slots[slot], object->owner, level);
     }
     if (has_items(object) && !is_packed(object))
-        add_items(vm, out, object);
-    fwrite(out->data, 1, out->size, report->output);
-    sj_buffer_truncate(out, 0);
+        add_items(showing, object, level);
+}
+
+static void write_plainly(showing *showing, sj_object *object)
+{
+    sj_report *report = showing->report;
+    add_heading(showing->vm, &report->text, object);
+    add_contents(showing, object, 0);
+    sj_write_text(report);
     if (is_packed(object)) {
-        sj_describe_bare(vm, out, sj_reference(vm->heap, object), NULL, SJ_LONGEST_LINE);
-        sj_write_escaped_lines(report->output, sj_buffer_bytes(out));
+        sj_describe_bare(showing->vm, &report->text, sj_reference(showing->vm->heap, object), NULL,
+                         SJ_LONGEST_LINE);
+        sj_write_escaped_lines(report->output, sj_buffer_bytes(&report->text));
+        sj_buffer_truncate(&report->text, 0);
     }
 }
 
-static json_t *object_json(sj_report *report, sj_object *object)
+static json_t *object_json(showing *showing, sj_object *object, uint64_t level);
+
+static json_t *member_json(showing *showing, sj_value value, sj_object *holder, uint64_t level)
 {
-    sj_vm *vm = report->vm;
+    json_t *described = sj_json_value(showing->vm, value, holder);
+    sj_object *below = open_below(showing, value, holder, level);
+    if (below != NULL)
+        json_object_update_new(described, object_json(showing, below, level + 1));
+    return described;
+}
+
+static json_t *item_json(showing *showing, const sj_object *object, const sj_value entry[2], uint64_t level)
+{
+    json_t *item = member_json(showing, entry[0], object->owner, level);
+    return sj_has_trait(object, SJ_TRAIT_DICTIONARY)
+               ? json_pack("{soso}", "key", item, "value",
+                           member_json(showing, entry[1], object->owner, level))
+               : item;
+}
+
+/* Below the first level it has the first items too. */
+static json_t *object_json(showing *showing, sj_object *object, uint64_t level)
+{
+    sj_buffer *text = &showing->report->text;
     json_t *properties = json_object();
-    add_class(&report->text, object);
-    json_t *whole =
-        json_pack("{sIsssosbso}", "id", (json_int_t)object->id, "class", report->text.data, "owner",
-                  object->owner != NULL ? json_integer((json_int_t)object->owner->id) : json_null(), "locked",
-                  (object->flags & SJ_LOCKED) != 0, "properties", properties);
+    sj_buffer_truncate(text, 0);
+    sj_add_class_of(text, object);
+    json_t *whole = json_pack("{sIsssosbso}", "id", (json_int_t)object->id, "class", text->data, "owner",
+                              object->owner != NULL ? sj_json_count(object->owner->id) : json_null(),
+                              "locked", (object->flags & SJ_LOCKED) != 0, "properties", properties);
     for (uint32_t slot = 0; slot < sj_slot_count(object); slot++) {
         if (is_shown(object, slot))
             json_object_set_new(properties, sj_property_at(object->class, slot)->name->text,
-                                sj_json_value(vm, object->slots[slot], object->owner));
+                                member_json(showing, object->slots[slot], object->owner, level));
     }
     if (has_items(object))
-        json_object_set_new(whole, "length", json_integer((json_int_t)length_of(object)));
+        json_object_set_new(whole, "length", sj_json_count(length_of(object)));
     if (is_packed(object)) {
-        sj_buffer_truncate(&report->text, 0);
-        sj_describe_bare(vm, &report->text, sj_reference(vm->heap, object), NULL, SJ_LONGEST_LINE);
-        json_object_set_new(whole, "text", sj_json_text(sj_buffer_bytes(&report->text)));
+        sj_buffer_truncate(text, 0);
+        sj_describe_bare(showing->vm, text, sj_reference(showing->vm->heap, object), NULL, SJ_LONGEST_LINE);
+        json_object_set_new(whole, "text", sj_json_text(sj_buffer_bytes(text)));
+    } else if (has_items(object) && level > 0) {
+        json_t *items = json_array();
+        sj_value cursor = sj_first_cursor(object);
+        for (sj_value entry[2];
+             json_array_size(items) < MOST_SHOWN_ITEMS && sj_next_entry(showing->vm, object, &cursor, entry);)
+            json_array_append_new(items, item_json(showing, object, entry, level));
+        json_object_set_new(whole, "items", items);
     }
     return whole;
 }
 
 /* The items are written one by one, since there may be more than fit in memory. */
-static void write_json(sj_report *report, sj_object *object)
+static void open_json(showing *showing, sj_object *object)
 {
-    sj_vm *vm = report->vm;
-    json_t *whole = object_json(report, object);
-    if (!has_items(object) || is_packed(object)) {
-        sj_write_json_line(report, whole);
+    sj_report *report = showing->report;
+    sj_open_json_object(report, object_json(showing, object, 0));
+    if (!has_items(object) || is_packed(object))
         return;
-    }
-    fputc('{', report->output);
-    json_dumpf(whole, report->output, JSON_COMPACT | JSON_EMBED);
-    json_decref(whole);
     fputs(",\"items\":", report->output);
     uint64_t id = object->id;
     sj_value cursor = sj_first_cursor(object);
-    for (sj_value entry[2]; sj_next_entry(vm, object, &cursor, entry);
-         object = sj_load(vm->heap, sj_heap_find(vm->heap, id))) {
-        json_t *item = sj_json_value(vm, entry[0], object->owner);
-        if (sj_has_trait(object, SJ_TRAIT_DICTIONARY))
-            item = json_pack("{soso}", "key", item, "value", sj_json_value(vm, entry[1], object->owner));
-        sj_write_json_element(report, item);
-        sj_report_pause(vm);
+    for (sj_value entry[2]; sj_next_entry(showing->vm, object, &cursor, entry);
+         object = sj_load_id(showing->vm->heap, id)) {
+        sj_write_json_element(report, item_json(showing, object, entry, 0));
+        sj_report_pause(showing->vm);
     }
     sj_end_json_array(report);
-    fputs("}\n", report->output);
+}
+
+static void write_referrer(void *context, const sj_referrer *referrer)
+{
+    sj_report *report = context;
+    if (report->query->is_json) {
+        sj_write_json_element(report, sj_json_referrer(referrer));
+        return;
+    }
+    sj_buffer_add_text(&report->text, report->element_count++ == 0 ? "Referrers:\n  " : "  ");
+    sj_add_referrer(&report->text, referrer);
+    sj_buffer_add_text(&report->text, "\n");
+    sj_write_text(report);
+}
+
+static void write_referrers(sj_report *report, uint64_t id)
+{
+    sj_word_table target = {0};
+    sj_add_id(&target, id);
+    fputs(report->query->is_json ? ",\"referrers\":" : "", report->output);
+    sj_find_referrers(report->engine, &target, true, write_referrer, report);
+    free(target.entries);
+    if (report->query->is_json)
+        sj_end_json_array(report);
+    else if (report->element_count == 0)
+        fputs("No object refers to it.\n", report->output);
 }
 
 void sj_report_object(sj_report *report)
 {
-    sj_object *object = sj_find_subject(report, true);
-    sj_buffer_truncate(&report->text, 0);
-    if (object != NULL)
-        (report->query->is_json ? write_json : write_plainly)(report, object);
+    sj_object *object = sj_find_subject(report, report->query->subject, true);
+    if (object == NULL)
+        return;
+    uint64_t id = object->id;
+    showing showing = {
+        report, report->vm, SJ_MIN(sj_query_number(report->query, "depth"), MOST_DEPTH), {0}, 0};
+    sj_add_id(&showing.opened, id);
+    (report->query->is_json ? open_json : write_plainly)(&showing, object);
+    free(showing.opened.entries);
+    if (showing.opened_count == MOST_OPENED)
+        sj_tell(report->engine, "only the first %d objects below it are shown", MOST_OPENED);
+    if (sj_query_text(report->query, "referrers") != NULL)
+        write_referrers(report, id);
+    fputs(report->query->is_json ? "}\n" : "", report->output);
 }

@@ -3,7 +3,9 @@
 
 #include "classes/search.h"
 #include "recovery/summary.h"
+#include "recovery/walk.h"
 #include "vm/interp/catalog.h"
+#include "vm/sched/aside.h"
 
 static const char *const state_names[] = {
 #define X(name, text) text,
@@ -39,6 +41,17 @@ static void find_wanted(sj_vm *vm, sj_summary *summary)
     sj_arena_free(&arena);
 }
 
+const sj_frame *sj_innermost_own_frame(const sj_object *activation)
+{
+    const sj_stack *stack = activation->items;
+    for (const sj_frame *frame = stack != NULL ? stack->top : NULL; frame != NULL && frame > stack->frames;
+         frame--) {
+        if (!sj_frame_is_predefined(frame))
+            return frame;
+    }
+    return NULL;
+}
+
 static sj_summary summarize(sj_vm *vm, const sj_object *process, const sj_object *activation)
 {
     sj_state state = activation != NULL ? SJ_MIN(sj_state_of(activation), SJ_STATE_IDLE) : SJ_STATE_IDLE;
@@ -62,10 +75,7 @@ static sj_summary summarize(sj_vm *vm, const sj_object *process, const sj_object
     find_holder(vm, &summary);
     if (state == SJ_STATE_MEETING)
         find_wanted(vm, &summary);
-    const sj_stack *stack = activation->items;
-    for (const sj_frame *frame = stack != NULL ? stack->top : NULL;
-         frame != NULL && frame > stack->frames && summary.frame == NULL; frame--)
-        summary.frame = sj_frame_is_predefined(frame) ? NULL : frame;
+    summary.frame = sj_innermost_own_frame(activation);
     return summary;
 }
 
@@ -221,20 +231,66 @@ static void add_rows(sj_vm *vm, sj_buffer *out, const sj_object *process)
     }
 }
 
-void sj_report_processes(sj_report *report)
+typedef struct process_row {
+    sj_report *report;
+    uint64_t id;
+    const char *class;
+    bool (*is_wanted)(sj_vm *vm, const sj_object *process);
+} process_row;
+
+static void write_process(void *context)
+{
+    process_row *row = context;
+    sj_report *report = row->report;
+    const sj_object *process = sj_find_process(report->vm, row->id);
+    if (process == NULL)
+        return;
+    row->class = sj_class_identifier(process->class);
+    uint64_t id = 0;
+    while (sj_next_activation(report->vm, process, &id) != NULL)
+        continue;
+    if (row->is_wanted != NULL && !row->is_wanted(report->vm, process))
+        return;
+    if (report->query->is_json) {
+        sj_write_json_element(report, sj_process_json(report->vm, process, brief_json));
+        return;
+    }
+    sj_buffer_truncate(&report->text, 0);
+    add_rows(report->vm, &report->text, process);
+    fprintf(report->output, "%s\n", sj_buffer_text(&report->text));
+}
+
+static void write_unreadable(const process_row *row)
+{
+    sj_report *report = row->report;
+    sj_bytes damage = sj_text_bytes(sj_damage_of(&report->engine->failure));
+    const char *state = sj_is_nil(sj_reason_aside(report->vm, row->id)) ? "unreadable" : "suspended";
+    if (report->query->is_json) {
+        sj_write_json_element(report, json_pack("{sIssssso}", "id", (json_int_t)row->id, "class", row->class,
+                                                "state", state, "error", sj_json_text(damage)));
+        return;
+    }
+    sj_buffer_truncate(&report->text, 0);
+    sj_add_escaped(&report->text, (sj_bytes){damage.data, strcspn(damage.data, "\n")}, 0);
+    fprintf(report->output, "%8" PRIu64 "  %-20s %8s  %s: %s\n", row->id, row->class, "?", state,
+            report->text.data);
+}
+
+void sj_write_processes(sj_report *report, bool (*is_wanted)(sj_vm *vm, const sj_object *process))
 {
     if (!report->query->is_json)
         fprintf(report->output, "%8s  %-20s %8s  %s\n", "ID", "CLASS", "PLACE", "STATE");
-    const sj_object *process = NULL;
-    for (uint64_t id = 0; (process = sj_next_process(report->vm, &id)) != NULL; id++) {
-        if (report->query->is_json) {
-            sj_write_json_element(report, sj_process_json(report->vm, process, brief_json));
-            continue;
-        }
-        sj_buffer_truncate(&report->text, 0);
-        add_rows(report->vm, &report->text, process);
-        fprintf(report->output, "%s\n", sj_buffer_text(&report->text));
+    for (process_row row = {report, 0, NULL, is_wanted}; sj_next_process_id(report->vm, &row.id); row.id++) {
+        row.class = "?";
+        if (!sj_survives(report->engine, write_process, &row))
+            write_unreadable(&row);
+        sj_tell_progress(&report->engine->watcher, "listing", row.id, report->vm->heap->next_id);
     }
     if (report->query->is_json)
         sj_end_json_array(report);
+}
+
+void sj_report_processes(sj_report *report)
+{
+    sj_write_processes(report, NULL);
 }

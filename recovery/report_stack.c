@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "recovery/summary.h"
+#include "recovery/walk.h"
 
 typedef SJ_ARRAY(const sj_live *) local_list;
 
@@ -93,7 +94,7 @@ void sj_report_stack(sj_report *report)
 {
     sj_vm *vm = report->vm;
     sj_buffer *out = &report->text;
-    const sj_object *process = sj_find_subject(report, false);
+    const sj_object *process = sj_find_subject(report, report->query->subject, false);
     if (process == NULL)
         return;
     if (report->query->is_json) {

@@ -12,9 +12,9 @@
  * Hazards
  * - An engine belongs to one thread at a time; only sj_engine_stop may be called from another. One program
  * may have several engines, on different stores.
- * - After SJ_STORE_UNUSABLE the engine can only be freed. The store keeps its last commit.
+ * - After SJ_STORE_UNUSABLE, free the engine. The store keeps its last commit.
  * - Do not use an engine in the child of a fork.
- * - The library sets Berkeley DB's process-wide sync hook (db_env_set_func_fsync). Do not replace it.
+ * - The library sets Berkeley DB's process-wide hooks for fsync and pread. Do not replace them.
  * - Running out of memory aborts the process, which the store survives like any other crash.
  * - Compiling may take up to 4 MiB of the calling thread's stack. */
 #ifndef SOJOURN_H
@@ -53,7 +53,9 @@ const char *sj_engine_message(const sj_engine *engine);
 /* Before opening. The value is a size such as "64M". The names are:
  *   "cache"              memory for objects and pages; 64M unless set
  *   "log-retention"      bytes of printed lines to keep; 64M unless set, and remembered by the store
- *   "journal-retention"  the same, for the journal */
+ *   "journal-retention"  the same, for the journal
+ *   "redo-retention"     the same, for the redo log that `recover --from` needs; 256M from the first backup
+ * on */
 sj_status sj_engine_set(sj_engine *engine, const char *name, const char *value);
 /* Unless this is called, lines go to standard output, and errors to standard error. */
 void sj_engine_on_line(sj_engine *engine, sj_line_handler *handler, void *context);

@@ -21,6 +21,8 @@ typedef struct sj_summary {
     const sj_frame *frame; /* The innermost of the program's own. */
 } sj_summary;
 
+/* NULL if it has none that is not predefined. */
+const sj_frame *sj_innermost_own_frame(const sj_object *activation);
 /* Of its `live`. */
 sj_summary sj_summarize_process(sj_vm *vm, const sj_object *process);
 /* Lists its other activations. Begin with *id at 1. */
@@ -36,5 +38,8 @@ void sj_set_position(json_t *object, const sj_frame *frame);
 void sj_add_state(sj_buffer *out, const sj_summary *summary);
 void sj_add_side_heading(sj_buffer *out, const sj_summary *summary);
 void sj_add_position(sj_buffer *out, const sj_frame *frame);
+
+/* The table of `ps`, or its JSON array. `is_wanted` may be NULL. */
+void sj_write_processes(sj_report *report, bool (*is_wanted)(sj_vm *vm, const sj_object *process));
 
 #endif

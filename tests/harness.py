@@ -1,4 +1,5 @@
 """What the tests use to drive the `sojourn` command."""
+import glob
 import json
 import os
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "docs/examples"
 BUILD = None  # Set by tests/run.
-PATIENCE = 300  # Seconds after which a test counts as hung. No test measures speed.
+PATIENCE = int(os.environ.get("SOJOURN_PATIENCE", 300))  # Seconds after which a test counts as hung. No test measures speed.
 
 
 def environment(**extra):
@@ -18,10 +19,17 @@ def environment(**extra):
     return {**kept, "ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:print_stacktrace=1", **extra}
 
 
+def faked_time(offset):
+    """Variables that show a command another wall clock."""
+    [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+    return {"LD_PRELOAD": library, "FAKETIME": offset, "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "ASAN_OPTIONS": environment()["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
+
+
 def sojourn(*arguments, status=0, cwd=None, stdin="", **variables):
     """Runs the command to its end, and checks its status unless that is None."""
     done = subprocess.run([BUILD / "sojourn", *map(str, arguments)], capture_output=True, cwd=cwd, timeout=PATIENCE,
-                          input=stdin.encode(), env=environment(**variables))
+                          input=stdin if isinstance(stdin, bytes) else stdin.encode(), env=environment(**variables))
     done.stdout, done.stderr = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
     assert status in (None, done.returncode), f"status {done.returncode}, not {status}\n{done.stdout[-2000:]}{done.stderr}"
     return done
@@ -58,8 +66,8 @@ class Sandbox:
     def run(self, *arguments, **options):
         return sojourn(*arguments, cwd=self.path, **options)
 
-    def report(self, *arguments):
-        return json.loads(self.run(*arguments, "--json").stdout)
+    def report(self, *arguments, **options):
+        return json.loads(self.run(*arguments, "--json", **options).stdout)
 
     def dump(self):
         return [json.loads(line) for line in self.run("dump").stdout.splitlines()]
@@ -84,6 +92,17 @@ class Sandbox:
         until(lambda: text in self.output() or process.poll() is not None)
         assert text in self.output(), self.output("stderr")
         return process
+
+    def serve(self, *arguments, **variables):
+        """Starts `sojourn serve`, and returns once it is ready."""
+        earlier = self.output("stderr").count("ready\n") if (self.path / "stderr").exists() else 0
+        process = self.start("serve", *arguments, **variables)
+        until(lambda: self.output("stderr").count("ready\n") > earlier or process.poll() is not None)
+        assert process.poll() is None, self.output("stderr")
+        return process
+
+    def states(self, *options):
+        return {process["class"]: process["state"] for process in self.report("ps", *options)}
 
     def kill(self, process):
         """Sends SIGKILL, and returns whether the process was still running."""

@@ -2,17 +2,32 @@
 #ifndef SJ_TOOLS_COMMAND_H
 #define SJ_TOOLS_COMMAND_H
 
-#include "recovery/report.h"
+#include "recovery/maintenance.h"
+#include "recovery/news.h"
 
-/* Name, word for its value or NULL, and help. */
+/* Name, word for its value or NULL, and help. Those from CACHE up to JSON are the engine's settings. */
 #define SJ_OPTIONS(X)                                                                              \
     X(STORE, "store", "DIR", "the store; else $SOJOURN_STORE, else ./sojourn.store")               \
     X(TEMP, "temp", NULL, "use a throwaway store")                                                 \
     X(AGAIN, "again", NULL, "start FILE even if this store has started it before")                 \
+    X(DETACH, "detach", NULL, "return as soon as the start of FILE is on disk")                    \
+    X(PAUSED, "paused", NULL, "run nothing until 'sojourn resume'")                                \
+    X(FROM, "from", "BACKUP", "the backup to start from")                                          \
+    X(TO, "to", "TURN", "stop after this turn")                                                    \
+    X(INTO, "into", "DIR", "keep the result there, as a new store")                                \
+    X(TRACE, "trace", NULL, "list the turns and inputs")                                           \
+    X(SALVAGE, "salvage", NULL, "get out all that can be read of a damaged store")                 \
+    X(CLASS, "class", "CLASS", "only members of this class")                                       \
+    X(OWNER, "owner", "PROCESS", "only what this process owns")                                    \
+    X(DEPTH, "depth", "N", "also show what it refers to, N references deep (at most 64)")          \
+    X(REFERRERS, "referrers", NULL, "also list the objects that refer to it")                      \
+    X(ERRORS, "errors", NULL, "show the reports of uncaught exceptions instead")                   \
+    X(FOLLOW, "follow", NULL, "go on with new lines until interrupted")                            \
     X(CACHE, "cache", "SIZE", "memory for objects and pages (default 64M)")                        \
     X(LOG_RETENTION, "log-retention", "SIZE", "printed lines to keep (default 64M; remembered)")   \
     X(JOURNAL_RETENTION, "journal-retention", "SIZE", "journal to keep (default 64M; remembered)") \
-    X(ERRORS, "errors", NULL, "show the reports of uncaught exceptions instead")                   \
+    X(REDO_RETENTION, "redo-retention", "SIZE",                                                    \
+      "redo log to keep for repairs (256M after a backup; remembered)")                            \
     X(JSON, "json", NULL, "write JSON")                                                            \
     X(HELP, "help", NULL, "show this help")
 
@@ -23,8 +38,11 @@ typedef enum sj_option {
     SJ_OPTION_COUNT
 } sj_option;
 
-#define SJ_TAKES(name) (1U << SJ_OPTION_##name)
+#define SJ_TAKES(name) (UINT64_C(1) << SJ_OPTION_##name)
 #define SJ_REPORT_OPTIONS (SJ_TAKES(STORE) | SJ_TAKES(CACHE) | SJ_TAKES(JSON))
+#define SJ_ENGINE_OPTIONS                                                           \
+    (SJ_TAKES(STORE) | SJ_TAKES(TEMP) | SJ_TAKES(CACHE) | SJ_TAKES(LOG_RETENTION) | \
+     SJ_TAKES(JOURNAL_RETENTION) | SJ_TAKES(REDO_RETENTION))
 
 typedef struct sj_invocation {
     const struct sj_command *command;
@@ -38,33 +56,67 @@ typedef struct sj_command {
     const char *operand; /* For the usage line, in brackets if it is optional; or "". */
     const char *summary;
     const char *details;
-    unsigned options;
+    uint64_t options;
     bool takes_rest;
     sj_status (*run)(const sj_invocation *invocation);
 } sj_command;
 
-extern const sj_command sj_run_command, sj_check_command, sj_ps_command, sj_stack_command, sj_show_command,
-    sj_logs_command, sj_dump_command;
-extern const sj_command sj_eval_command, sj_repl_command, sj_suspend_command, sj_resume_command,
-    sj_kill_command, sj_gc_command;
+/* In the order of the help. Each is defined in the file of its name. */
+#define SJ_COMMANDS(X) \
+    X(run)             \
+    X(serve)           \
+    X(check)           \
+    X(eval)            \
+    X(repl)            \
+    X(ps)              \
+    X(stack)           \
+    X(show)            \
+    X(ls)              \
+    X(graph)           \
+    X(stat)            \
+    X(logs)            \
+    X(suspend)         \
+    X(resume)          \
+    X(kill)            \
+    X(gc)              \
+    X(verify)          \
+    X(recover)         \
+    X(backup)          \
+    X(replay)          \
+    X(dump)            \
+    X(load)
+
+#define X(name) extern const sj_command sj_##name##_command;
+SJ_COMMANDS(X)
+#undef X
+
+const char *sj_option_name(sj_option option);
 
 /* Writes "sojourn: ..." and a hint about --help to standard error, and returns SJ_WRONG_USAGE. */
 SJ_PRINTF(2, 3) sj_status sj_refuse_usage(const sj_command *command, const char *format, ...);
 /* Writes the engine's message to standard error, and returns the status. */
-sj_status sj_pass_on(const sj_engine *engine, sj_status status);
+sj_status sj_pass_on(sj_engine *engine, sj_status status);
 /* The store's directory, or NULL for a throwaway one. */
 const char *sj_store_path(const sj_invocation *invocation);
-/* Gives the engine the invocation's settings. Like the next two, it reports what goes wrong. */
-sj_status sj_configure(sj_engine *engine, const sj_invocation *invocation);
-/* Opens the store. If another command has it only for a moment, this waits. */
-sj_status sj_open_store(sj_engine *engine, const sj_invocation *invocation, unsigned flags);
-/* Runs the open engine. SIGINT and SIGTERM stop it cleanly, and then end the process once `engine` is freed.
- */
+/* Makes an engine with the invocation's settings, which shows progress on a terminal. Like the rest, it
+ * reports what goes wrong. Free the engine either way. */
+sj_status sj_configure(sj_engine **engine, const sj_invocation *invocation);
+/* Runs the open engine. SIGINT and SIGTERM stop it cleanly. */
 sj_status sj_run_engine(sj_engine *engine);
-/* Writes the command's report, from the running engine if there is one. */
-sj_status sj_report_on(const sj_invocation *invocation, const char *subject);
-/* The same, as a command's whole work, with its operand as the subject. */
+/* The invocation as a query. Release its options with json_decref. */
+sj_query sj_query_of(const sj_invocation *invocation);
+/* Writes a report, from the running engine if there is one. */
+sj_status sj_report_on(const sj_invocation *invocation, const sj_query *query);
+/* The same, as a command's whole work. */
 sj_status sj_report_command(const sj_invocation *invocation);
+sj_status sj_maintain(const sj_invocation *invocation, sj_maintenance *work);
+/* Copies the rest of the file to standard output. */
+sj_status sj_copy_out(FILE *file, sj_status status);
+/* Asks for news, brings it up to date, and writes out its new lines. */
+sj_status sj_ask_for_news(sj_engine *engine, const sj_invocation *invocation, sj_query query, FILE *scratch,
+                          sj_news *news);
+/* Compiles the invocation's file. It is done before the store is touched, so an error changes nothing. */
+sj_status sj_compile_operand(sj_engine *engine, const sj_invocation *invocation, sj_buffer *packed);
 /* Ends the process by the signal that stopped the engine, if one did. */
 void sj_obey_signal(void);
 

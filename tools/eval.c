@@ -38,6 +38,6 @@ const sj_command sj_eval_command = {
     .details = SJ_EVALUATOR_HELP
     "It returns when the statements have ended and their output is on disk. Ctrl-C abandons them;\n"
     "after a crash they go on. Put '--' before a TEXT that begins with '-'.\n",
-    .options = SJ_EVALUATOR_OPTIONS,
+    .options = SJ_ENGINE_OPTIONS,
     .run = eval,
 };

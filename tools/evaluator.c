@@ -3,16 +3,12 @@
 #include "tools/evaluator.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <signal.h>
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "recovery/session.h"
-
 /* Microseconds. */
 enum {
-    PATIENCE = 10 * SJ_SECOND,
     SHORTEST_PAUSE = 1000,
     LONGEST_PAUSE = 50000
 };
@@ -52,93 +48,17 @@ static sj_status complain(const char *action)
     return SJ_PROGRAM_FAILED;
 }
 
-/* If the store is busy, this succeeds and leaves the evaluator with no engine. */
-static sj_status try_to_open(sj_evaluator *evaluator, bool may_be_busy)
+static sj_status ask(sj_evaluator *evaluator, const char *command, sj_bytes text, sj_news *news)
 {
-    sj_engine *engine = sj_engine_new();
-    sj_status status = sj_configure(engine, evaluator->invocation);
-    if (status == SJ_OK) {
-        status = sj_engine_open(engine, sj_store_path(evaluator->invocation), SJ_CREATE);
-        if (status == SJ_OK) {
-            evaluator->engine = engine;
-            return SJ_OK;
-        }
-        status = engine->is_busy && may_be_busy ? SJ_OK : sj_pass_on(engine, status);
-    }
-    sj_engine_free(engine);
-    return status;
+    sj_status status =
+        evaluator->engine == NULL ? sj_configure(&evaluator->engine, evaluator->invocation) : SJ_OK;
+    sj_query query = {.command = command, .subject = "", .input = text};
+    return status == SJ_OK
+               ? sj_ask_for_news(evaluator->engine, evaluator->invocation, query, evaluator->scratch, news)
+               : status;
 }
 
-static bool fill_scratch(FILE *scratch, sj_bytes text)
-{
-    rewind(scratch);
-    return ftruncate(fileno(scratch), 0) == 0 && fwrite(text.data, 1, text.size, scratch) == text.size &&
-           fflush(scratch) == 0;
-}
-
-/* Returns false if no engine answered. */
-static bool ask_remotely(sj_evaluator *evaluator, const sj_query *query, sj_status *status)
-{
-    sj_buffer message = {0};
-    bool is_answered =
-        sj_ask_engine(sj_store_path(evaluator->invocation), query, evaluator->scratch, status, &message);
-    fputs(sj_buffer_text(&message), stderr);
-    free(message.data);
-    return is_answered;
-}
-
-/* Leaves the output in the scratch file. */
-static sj_status put_query(sj_evaluator *evaluator, const sj_query *query, sj_bytes text)
-{
-    for (int64_t deadline = sj_steady_clock() + PATIENCE;; usleep(SHORTEST_PAUSE)) {
-        sj_status status = SJ_OK;
-        if (!fill_scratch(evaluator->scratch, text))
-            return complain("write a temporary file");
-        if (evaluator->engine != NULL) {
-            sj_buffer_truncate(&evaluator->engine->message, 0);
-            return sj_pass_on(evaluator->engine, sj_run_query(evaluator->engine, query, evaluator->scratch));
-        }
-        if (ask_remotely(evaluator, query, &status))
-            return status;
-        status = try_to_open(evaluator, sj_steady_clock() < deadline);
-        if (status != SJ_OK)
-            return status;
-    }
-}
-
-static void copy_lines(FILE *scratch)
-{
-    sj_buffer text = {0};
-    for (sj_input_line line; fread(&line, sizeof line, 1, scratch) == 1 && line.size < INT32_MAX;) {
-        sj_buffer_reserve(&text, line.size + 1);
-        sj_bytes bytes = {text.data, fread(text.data, 1, line.size, scratch)};
-        if (line.kind == SJ_LINE_ERROR) {
-            fflush(stdout);
-            fputs("sojourn: ", stderr);
-            sj_write_escaped_lines(stderr, bytes);
-        } else {
-            fwrite(bytes.data, 1, bytes.size, stdout);
-            fputc('\n', stdout);
-        }
-    }
-    free(text.data);
-}
-
-/* Brings the news of an input up to date, and writes out its new lines. */
-static sj_status ask(sj_evaluator *evaluator, const char *command, sj_bytes text, sj_input_news *news)
-{
-    char subject[48];
-    snprintf(subject, sizeof subject, "%" PRIu64 " %" PRIu64, news->ticket, news->seen_line);
-    sj_status status = put_query(evaluator, &(sj_query){command, subject, false}, text);
-    if (status != SJ_OK)
-        return status;
-    if (fseek(evaluator->scratch, 0, SEEK_SET) != 0 || fread(news, sizeof *news, 1, evaluator->scratch) != 1)
-        return complain("read the engine's answer");
-    copy_lines(evaluator->scratch);
-    return fflush(stdout) == 0 && !ferror(stdout) ? SJ_OK : complain("write the output");
-}
-
-static sj_status ask_about(sj_evaluator *evaluator, const char *command, sj_input_news *news)
+static sj_status ask_about(sj_evaluator *evaluator, const char *command, sj_news *news)
 {
     return ask(evaluator, command, sj_text_bytes(""), news);
 }
@@ -155,7 +75,7 @@ static void check_suspension(void *context)
 }
 
 /* The engine has run out of work with the input still under way. */
-static sj_status give_up(sj_evaluator *evaluator, sj_input_news *news)
+static sj_status give_up(sj_evaluator *evaluator, sj_news *news)
 {
     suspension_check check = {&evaluator->engine->vm, false};
     if (sj_engine_try(evaluator->engine, check_suspension, &check) != SJ_OK)
@@ -169,7 +89,7 @@ static sj_status give_up(sj_evaluator *evaluator, sj_input_news *news)
 }
 
 /* That a program fails meanwhile is no failure of the input. */
-static sj_status run_here(sj_evaluator *evaluator, sj_input_news *news)
+static sj_status run_here(sj_evaluator *evaluator, sj_news *news)
 {
     sj_engine *engine = evaluator->engine;
     engine->ticket = news->ticket;
@@ -185,14 +105,14 @@ static sj_status run_here(sj_evaluator *evaluator, sj_input_news *news)
                                                                                    : status;
 }
 
-static sj_status follow_to_end(sj_evaluator *evaluator, sj_input_news *news)
+static sj_status follow_to_end(sj_evaluator *evaluator, sj_news *news)
 {
     sj_status status = SJ_OK;
     for (useconds_t pause = SHORTEST_PAUSE; status == SJ_OK && news->state == SJ_INPUT_UNDER_WAY;
          pause = SJ_MIN(2 * pause, LONGEST_PAUSE)) {
         if (is_interrupted) {
             status = ask_about(evaluator, "abandon", news);
-        } else if (evaluator->engine != NULL) {
+        } else if (evaluator->engine->is_open) {
             status = run_here(evaluator, news);
         } else {
             usleep(pause);
@@ -207,11 +127,11 @@ static sj_status follow_to_end(sj_evaluator *evaluator, sj_input_news *news)
 }
 
 /* Another engine may have ended the input and stopped before it let all the lines out. */
-static sj_status deliver_the_rest(sj_evaluator *evaluator, sj_input_news *news)
+static sj_status deliver_the_rest(sj_evaluator *evaluator, sj_news *news)
 {
     const sj_engine *engine = evaluator->engine;
-    return engine != NULL && engine->txn.delivered_line < engine->txn.log.last ? run_here(evaluator, news)
-                                                                               : SJ_OK;
+    return engine->is_open && engine->txn.delivered_line < engine->txn.log.last ? run_here(evaluator, news)
+                                                                                : SJ_OK;
 }
 
 sj_status sj_evaluate(sj_evaluator *evaluator, sj_bytes text)
@@ -222,7 +142,7 @@ sj_status sj_evaluate(sj_evaluator *evaluator, sj_bytes text)
     ticket = ticket >> 1 | 1;
     sj_note_interrupts(false);
     for (;;) {
-        sj_input_news news = {.ticket = ticket};
+        sj_news news = {.ticket = ticket};
         sj_status status = ask(evaluator, "eval", text, &news);
         if (status == SJ_OK && news.ticket != ticket)
             fputs("sojourn: an earlier input has to end first; Ctrl-C abandons it\n", stderr);
@@ -237,13 +157,17 @@ sj_status sj_evaluate(sj_evaluator *evaluator, sj_bytes text)
     }
 }
 
-/* The scratch file has no buffer, since an engine changes it through a descriptor of its own. */
 sj_status sj_evaluator_start(sj_evaluator *evaluator)
 {
-    evaluator->scratch = tmpfile();
-    if (evaluator->scratch == NULL || setvbuf(evaluator->scratch, NULL, _IONBF, 0) != 0)
-        return complain("make a temporary file");
-    return try_to_open(evaluator, true);
+    sj_status status = sj_configure(&evaluator->engine, evaluator->invocation);
+    sj_engine *engine = evaluator->engine;
+    if (status != SJ_OK)
+        return status;
+    evaluator->scratch = sj_scratch_file(engine);
+    if (evaluator->scratch == NULL)
+        return sj_pass_on(engine, SJ_PROGRAM_FAILED);
+    status = sj_open_patiently(engine, sj_store_path(evaluator->invocation), SJ_CREATE);
+    return engine->is_busy ? SJ_OK : sj_pass_on(engine, status);
 }
 
 void sj_evaluator_rest(sj_evaluator *evaluator)

@@ -4,10 +4,6 @@
 
 #include "tools/command.h"
 
-#define SJ_EVALUATOR_OPTIONS                                                        \
-    (SJ_TAKES(STORE) | SJ_TAKES(TEMP) | SJ_TAKES(CACHE) | SJ_TAKES(LOG_RETENTION) | \
-     SJ_TAKES(JOURNAL_RETENTION))
-
 #define SJ_EVALUATOR_HELP                                                                         \
     "The variables and classes that an input declares stay in the store, unless it fails.\n"      \
     "Other processes run while the statements do, and then rest until the next input or 'run'.\n" \
@@ -16,7 +12,7 @@
 /* Set the invocation, and zero the rest. */
 typedef struct sj_evaluator {
     const sj_invocation *invocation;
-    sj_engine *engine; /* While this process has the store. */
+    sj_engine *engine; /* It is open while this process has the store. */
     FILE *scratch;
 } sj_evaluator;
 

@@ -1,10 +1,13 @@
 /* The `sojourn` command: reads its command line, and gives help. */
+#include <signal.h>
+
 #include "tools/command.h"
 
 static const sj_command *const commands[] = {
-    &sj_run_command,    &sj_check_command, &sj_eval_command, &sj_repl_command, &sj_ps_command,
-    &sj_stack_command,  &sj_show_command,  &sj_logs_command, &sj_dump_command, &sj_suspend_command,
-    &sj_resume_command, &sj_kill_command,  &sj_gc_command};
+#define X(name) &sj_##name##_command,
+    SJ_COMMANDS(X)
+#undef X
+};
 
 static const struct {
     const char *name;
@@ -15,6 +18,17 @@ static const struct {
     SJ_OPTIONS(X)
 #undef X
 };
+
+const char *sj_option_name(sj_option option)
+{
+    return options[option].name;
+}
+
+static bool is_numeric(sj_option option)
+{
+    const char *word = options[option].value;
+    return word != NULL && (strcmp(word, "N") == 0 || strcmp(word, "TURN") == 0);
+}
 
 sj_status sj_refuse_usage(const sj_command *command, const char *format, ...)
 {
@@ -37,7 +51,7 @@ static void write_overview(FILE *output)
         "usage: sojourn COMMAND [OPTION ...]\n\nRuns Telescript agents that survive crashes.\n\nCommands:\n",
         output);
     for (size_t i = 0; i < SJ_COUNT(commands); i++)
-        fprintf(output, "  %-7s %-8s %s\n", commands[i]->name, commands[i]->operand, commands[i]->summary);
+        fprintf(output, "  %-7s %-9s %s\n", commands[i]->name, commands[i]->operand, commands[i]->summary);
     fputs(
         "\n'sojourn COMMAND --help' says more, and 'sojourn --version' gives the version.\n"
         "Status: 0 success, 1 the program or the check failed, 2 wrong usage, 3 the store cannot be used.\n",
@@ -74,6 +88,10 @@ static sj_status read_option(sj_invocation *invocation, char ***words)
             value = *++*words;
         if (options[i].value != NULL && (value == NULL || *value == '\0'))
             return sj_refuse_usage(invocation->command, "--%s needs a %s", options[i].name, options[i].value);
+        if (value != NULL && is_numeric((sj_option)i) &&
+            (strspn(value, "0123456789") != strlen(value) || strlen(value) > 18))
+            return sj_refuse_usage(invocation->command, "--%s needs a whole number, not '%s'",
+                                   options[i].name, value);
         invocation->options[i] = value != NULL ? value : "";
         return SJ_OK;
     }
@@ -130,6 +148,7 @@ int main(int count, char **arguments)
     sj_invocation invocation = {0};
     sj_status status = SJ_OK;
     bool has_options = true;
+    signal(SIGXFSZ, SIG_IGN); /* A limit on the size of files is then reported like a full disk. */
     for (char **words = arguments + (count > 0); *words != NULL && status == SJ_OK && invocation.rest == NULL;
          words++) {
         if (has_options && strcmp(*words, "--version") == 0)

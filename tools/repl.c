@@ -161,6 +161,6 @@ const sj_command sj_repl_command = {
     "An input goes on over lines while a bracket is open. Ctrl-C abandons it, typed or running, and\n"
     "Ctrl-D leaves. The history is in $SOJOURN_HISTORY, else ~/.sojourn_history.\n"
     "If standard input is no terminal, there are no prompts, and the status is 1 if any input failed.\n",
-    .options = SJ_EVALUATOR_OPTIONS,
+    .options = SJ_ENGINE_OPTIONS,
     .run = repl,
 };

@@ -3,8 +3,8 @@
 
 const sj_command sj_resume_command = {
     .name = "resume",
-    .operand = "PROCESS",
-    .summary = "Lets a suspended process go on.",
+    .operand = "[PROCESS]",
+    .summary = "Lets a suspended process go on, or else a paused engine.",
     .details = "PROCESS is an id, or the class of the only process that has it.\n"
                "Its recent failures are forgotten. On a stopped store, it goes on at the next 'run'.\n",
     .options = SJ_REPORT_OPTIONS,

@@ -7,6 +7,6 @@ const sj_command sj_show_command = {
     .summary = "Shows an object's properties and items.",
     .details = "OBJECT is an id, as other reports give it after '#', or the class of the only process that "
                "has it.\n",
-    .options = SJ_REPORT_OPTIONS,
+    .options = SJ_REPORT_OPTIONS | SJ_TAKES(DEPTH) | SJ_TAKES(REFERRERS),
     .run = sj_report_command,
 };

@@ -60,6 +60,11 @@ static FILE *received_file(struct msghdr *message)
     return file;
 }
 
+void sj_control_send(int connection, sj_bytes packet)
+{
+    send(connection, packet.data, packet.size, MSG_NOSIGNAL | MSG_DONTWAIT);
+}
+
 static void on_request(struct ev_loop *loop, ev_io *client, int events)
 {
     (void)loop;
@@ -75,11 +80,8 @@ static void on_request(struct ev_loop *loop, ev_io *client, int events)
         return;
     FILE *output = size >= 0 ? received_file(&message) : NULL;
     if (output != NULL) {
-        sj_buffer answer = {0};
-        control->handler(control->context, (sj_bytes){request, (size_t)size}, output, &answer);
+        control->handler(control->context, (sj_bytes){request, (size_t)size}, output, client->fd);
         fclose(output);
-        send(client->fd, answer.data, answer.size, MSG_NOSIGNAL);
-        free(answer.data);
     }
     hang_up(control, client);
 }
@@ -117,7 +119,7 @@ sj_control *sj_control_listen(struct ev_loop *loop, const char *store, sj_contro
     ev_io_init(&control->listener, on_connection, listener, EV_READ);
     control->listener.data = control;
     if (bind(listener, (struct sockaddr *)&address, sizeof address) == 0 &&
-        listen(listener, SOMAXCONN) == 0) {
+        fchmodat(control->directory, SOCKET_NAME, 0600, 0) == 0 && listen(listener, SOMAXCONN) == 0) {
         ev_io_start(loop, &control->listener);
         return control;
     }
@@ -172,16 +174,18 @@ bool sj_control_is_listening(const char *store)
     return connection >= 0 && close(connection) == 0;
 }
 
-bool sj_control_ask(const char *store, sj_bytes request, FILE *output, sj_buffer *answer)
+bool sj_control_ask(const char *store, sj_bytes request, FILE *output, sj_packet_handler *take, void *context)
 {
     int connection = connect_to(store);
     if (connection < 0)
         return false;
     char packet[SJ_LARGEST_PACKET];
-    ssize_t size =
-        send_request(connection, request, fileno(output)) ? recv(connection, packet, sizeof packet, 0) : -1;
+    bool is_answered = false;
+    for (bool is_open = send_request(connection, request, fileno(output)); is_open && !is_answered;) {
+        ssize_t size = recv(connection, packet, sizeof packet, 0);
+        is_open = size > 0 || (size < 0 && errno == EINTR);
+        is_answered = size > 0 && take(context, (sj_bytes){packet, (size_t)size});
+    }
     close(connection);
-    if (size > 0)
-        sj_buffer_add(answer, packet, (size_t)size);
-    return size > 0;
+    return is_answered;
 }

@@ -4,7 +4,6 @@
 #include <utf8proc.h>
 
 enum {
-    ZONE_CHUNK_SIZE = 8192,
     LARGEST_INLINE_CONSTANT = 256
 };
 
@@ -164,18 +163,27 @@ sj_object *sj_heap_find(sj_heap *heap, uint64_t id)
 msgpack_zone *sj_heap_borrow_zone(sj_heap *heap)
 {
     if (heap->load_depth == SJ_LOAD_DEPTH)
-        sj_fail(heap->failure, "the store is damaged: its records need each other in order to be read");
+        sj_fail_damaged(heap->failure, "its records need each other in order to be read");
     msgpack_zone **zone = &heap->zones[heap->load_depth++];
     if (*zone == NULL)
-        *zone = msgpack_zone_new(ZONE_CHUNK_SIZE);
-    if (*zone == NULL)
-        sj_abort(__FILE__, __LINE__, "out of memory");
+        *zone = sj_zone_new();
     return *zone;
 }
 
 void sj_heap_return_zone(sj_heap *heap)
 {
     msgpack_zone_clear(heap->zones[--heap->load_depth]);
+}
+
+void sj_heap_revert(sj_heap *heap)
+{
+    while (heap->load_depth > 0)
+        sj_heap_return_zone(heap);
+    sj_forget_savepoints(heap);
+    heap->gray.count = 0;
+    heap->stackless = NULL;
+    sj_heap_drop_all(heap);
+    heap->evict_at = heap->cache_size;
 }
 
 void sj_set_owner(sj_heap *heap, sj_object *object, sj_object *owner)

@@ -43,7 +43,7 @@ typedef struct sj_heap_hooks {
     void (*mark_roots)(void *context);
     void (*mark_stack)(void *context, void *stack);
     void (*write_stack)(void *context, void *stack, msgpack_packer *packer);
-    void *(*read_stack)(void *context, sj_fields *fields);
+    void (*read_stack)(void *context, sj_object *activation, sj_fields *fields);
     void (*free_stack)(void *context, void *stack);
 } sj_heap_hooks;
 
@@ -83,6 +83,7 @@ struct sj_heap {
     sj_buffer record;
     msgpack_zone *zones[SJ_LOAD_DEPTH];
     int load_depth;
+    const sj_object *stackless; /* Is being loaded without its stack. */
 };
 
 void sj_heap_init(sj_heap *heap, sj_failure *failure, sj_store *store, size_t cache_size);
@@ -154,6 +155,8 @@ static inline sj_value sj_constant_value(sj_object *constant)
 /* The header for a stored id, resident or not. */
 sj_object *sj_heap_find(sj_heap *heap, uint64_t id);
 void sj_fault_in(sj_heap *heap, sj_object *object);
+/* For an activation that is about to be destroyed, and whose stack may be unreadable. */
+void sj_load_without_stack(sj_heap *heap, sj_object *activation);
 
 /* Makes the object resident. One that has no record any more comes back destroyed, with no properties. */
 static inline sj_object *sj_load(sj_heap *heap, sj_object *object)
@@ -161,6 +164,11 @@ static inline sj_object *sj_load(sj_heap *heap, sj_object *object)
     if (SJ_UNLIKELY(object->class == NULL))
         sj_fault_in(heap, object);
     return object;
+}
+
+static inline sj_object *sj_load_id(sj_heap *heap, uint64_t id)
+{
+    return sj_load(heap, sj_heap_find(heap, id));
 }
 
 /* The resident object behind a link, or NULL for nil and for one that has been destroyed. */
@@ -218,6 +226,9 @@ sj_savepoint sj_take_savepoint(sj_heap *heap);
 void sj_destroy_on_rollback(sj_heap *heap, sj_object *object);
 /* Restores every object that existed at the savepoint. Call stacks are left as they are. */
 void sj_roll_back(sj_heap *heap, sj_savepoint savepoint);
+/* Of the plain objects that have been changed since the first savepoint: their ids, and the numbers in them.
+ */
+uint64_t sj_fingerprint_changes(const sj_heap *heap, uint64_t fingerprint);
 /* Drops all savepoints, and keeps the changes. */
 void sj_forget_savepoints(sj_heap *heap);
 
@@ -236,6 +247,8 @@ bool sj_heap_is_congested(const sj_heap *heap);
 void sj_heap_evict(sj_heap *heap);
 /* Frees every object, the root too. Nothing may be dirty, or its changes are lost. */
 void sj_heap_drop_all(sj_heap *heap);
+/* The same after a failure, whatever was under way. */
+void sj_heap_revert(sj_heap *heap);
 
 /* For the hooks: sj_mark keeps a pointer valid, and sj_keep also keeps its object resident. */
 void sj_mark(sj_heap *heap, const sj_value *values, size_t count);

@@ -181,9 +181,9 @@ static void read_items(sj_heap *heap, sj_object *object, sj_fields *fields)
         read_value_items(heap, object, stride, sj_field_array(fields));
     } else if (object->kind != SJ_KIND_STACK) {
         read_packed_items(heap, object, fields);
-    } else if (fields->left == 0 || fields->next->type != MSGPACK_OBJECT_NIL) {
+    } else if (object != heap->stackless && (fields->left == 0 || fields->next->type != MSGPACK_OBJECT_NIL)) {
         sj_fields frames = sj_field_array(fields);
-        object->items = heap->hooks.read_stack(heap->hooks.context, &frames);
+        heap->hooks.read_stack(heap->hooks.context, object, &frames);
     }
 }
 
@@ -225,4 +225,13 @@ void sj_fault_in(sj_heap *heap, sj_object *object)
         sj_fields_of_record(heap->failure, "object", object->id, record, sj_heap_borrow_zone(heap));
     read_record(heap, object, &fields);
     sj_heap_return_zone(heap);
+}
+
+void sj_load_without_stack(sj_heap *heap, sj_object *activation)
+{
+    heap->stackless = activation;
+    sj_load(heap, activation);
+    heap->stackless = NULL;
+    if (activation->kind == SJ_KIND_STACK)
+        sj_object_reset_items(heap, activation, 0, 0);
 }

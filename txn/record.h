@@ -15,6 +15,8 @@ void sj_write_objects(sj_heap *heap);
 /* Gives a young object a record with the next batch, even if nothing stored points to it. */
 void sj_make_old(sj_heap *heap, sj_object *object);
 
+/* As its record has it; 0 if there is none. */
+uint64_t sj_stored_owner(sj_heap *heap, uint64_t id);
 /* Steps *id to the next stored object that the owner owns, other than itself. Start from 0. */
 bool sj_next_owned(sj_heap *heap, uint64_t owner, uint64_t *id);
 

@@ -13,7 +13,7 @@ static size_t open_chunk_start(const sj_stream *stream)
 static void close_chunk(sj_stream *stream)
 {
     if (stream->pending.size > open_chunk_start(stream))
-        SJ_PUSH(stream->chunks, (sj_stream_chunk){stream->last, stream->pending.size});
+        SJ_PUSH(stream->chunks, (sj_stream_chunk){stream->last, stream->pending.size, stream->time});
 }
 
 msgpack_packer sj_stream_add(sj_stream *stream, size_t fields)
@@ -24,6 +24,13 @@ msgpack_packer sj_stream_add(sj_stream *stream, size_t fields)
     msgpack_packer packer = sj_packer(&stream->pending);
     msgpack_pack_array(&packer, fields);
     return packer;
+}
+
+void sj_stream_set_time(sj_stream *stream, int64_t time)
+{
+    if (time != stream->time)
+        close_chunk(stream);
+    stream->time = time;
 }
 
 static void trim(sj_stream *stream, uint64_t expendable)
@@ -48,7 +55,7 @@ void sj_stream_write(sj_stream *stream, int64_t time, uint64_t expendable)
         sj_stream_chunk chunk = stream->chunks.items[i];
         sj_buffer_truncate(record, 0);
         msgpack_pack_array(&packer, 2);
-        msgpack_pack_int64(&packer, time);
+        msgpack_pack_int64(&packer, chunk.time != 0 ? chunk.time : time);
         msgpack_pack_array(&packer, chunk.last - stream->written);
         sj_buffer_add(record, stream->pending.data + start, chunk.end - start);
         sj_store_put(stream->heap->store, stream->table, sj_number_key(chunk.last), sj_buffer_bytes(record));
@@ -61,27 +68,55 @@ void sj_stream_write(sj_stream *stream, int64_t time, uint64_t expendable)
     trim(stream, expendable);
 }
 
-void sj_stream_read(sj_stream *stream, uint64_t after, uint64_t last, sj_stream_visitor *visit, void *context)
+static bool read_chunk(sj_stream_reader *reader, uint64_t number)
 {
-    sj_heap *heap = stream->heap;
-    const char *what = stream->table == SJ_TABLE_LOG ? "log chunk" : "journal chunk";
-    while (after < last) {
-        sj_key key = sj_number_key(after + 1);
-        sj_bytes record;
-        if (!sj_store_seek(heap->store, stream->table, &key, &record))
-            return;
-        uint64_t end = sj_key_number(&key, 0);
-        sj_fields chunk = sj_fields_of_record(heap->failure, what, end, record, sj_heap_borrow_zone(heap));
-        int64_t time = sj_field_signed(&chunk);
-        sj_fields entries = sj_field_array(&chunk);
-        for (uint64_t number = end - entries.left + 1; entries.left > 0; number++) {
-            sj_fields entry = sj_field_array(&entries);
-            if (number > after && number <= last)
-                visit(context, number, time, &entry);
-        }
-        sj_heap_return_zone(heap);
-        after = end;
-    }
+    const sj_stream *stream = reader->stream;
+    sj_key key = sj_number_key(number);
+    sj_bytes record;
+    reader->last = reader->entries.left = 0;
+    if (!sj_store_seek(stream->heap->store, stream->table, &key, &record))
+        return false;
+    msgpack_zone_clear(reader->zone);
+    sj_fields chunk = sj_fields_of_record(stream->heap->failure,
+                                          stream->table == SJ_TABLE_LOG ? "log chunk" : "journal chunk",
+                                          sj_key_number(&key, 0), record, reader->zone);
+    reader->time = sj_field_signed(&chunk);
+    sj_fields entries = sj_field_array(&chunk);
+    if (entries.left == 0 || entries.left > chunk.number || chunk.number < number)
+        sj_fields_fail(&chunk, "has entries that do not fit its number");
+    reader->entries = entries;
+    reader->last = chunk.number;
+    return true;
+}
+
+uint64_t sj_stream_seek(sj_stream_reader *reader, uint64_t number, sj_fields *entry)
+{
+    if (reader->zone == NULL)
+        reader->zone = sj_zone_new();
+    if ((number > reader->last || number <= reader->last - reader->entries.left) &&
+        !read_chunk(reader, number))
+        return 0;
+    uint64_t first = reader->last - reader->entries.left + 1;
+    sj_fields rest = reader->entries;
+    number = SJ_MAX(number, first);
+    rest.next += number - first;
+    *entry = sj_field_array(&rest);
+    return number;
+}
+
+void sj_stream_reader_free(sj_stream_reader *reader)
+{
+    msgpack_zone_free(reader->zone);
+}
+
+void sj_stream_read(const sj_stream *stream, uint64_t after, uint64_t last, sj_stream_visitor *visit,
+                    void *context)
+{
+    sj_stream_reader reader = {.stream = stream, .zone = sj_heap_borrow_zone(stream->heap)};
+    sj_fields entry;
+    while (after < last && (after = sj_stream_seek(&reader, after + 1, &entry)) != 0 && after <= last)
+        visit(context, after, reader.time, &entry);
+    sj_heap_return_zone(stream->heap);
 }
 
 void sj_stream_free(sj_stream *stream)

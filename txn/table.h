@@ -38,4 +38,19 @@ static inline void *sj_word_table_get(const sj_word_table *table, uint64_t key)
     return entry != NULL ? entry->as.pointer : NULL;
 }
 
+/* A set of ids is a table with 64 to an entry. Adding returns whether the id is new. */
+static inline bool sj_add_id(sj_word_table *ids, uint64_t id)
+{
+    uint64_t *bits = &sj_word_table_add(ids, id / 64 + 1)->as.number;
+    bool is_new = !(*bits >> id % 64 & 1);
+    *bits |= UINT64_C(1) << id % 64;
+    return is_new;
+}
+
+static inline bool sj_has_id(const sj_word_table *ids, uint64_t id)
+{
+    const sj_word_entry *entry = sj_word_table_find(ids, id / 64 + 1);
+    return entry != NULL && (entry->as.number >> id % 64 & 1);
+}
+
 #endif

@@ -7,8 +7,7 @@ void sj_load_child(sj_heap *heap, const sj_object *branch, sj_object *child)
 {
     sj_load(heap, child);
     if (child->kind != branch->kind || child->height + 1 != branch->height)
-        sj_fail(heap->failure, "the store is damaged: object %" PRIu64 " lacks its part %" PRIu64, branch->id,
-                child->id);
+        sj_fail_damaged(heap->failure, "object %" PRIu64 " lacks its part %" PRIu64, branch->id, child->id);
 }
 
 void *sj_node_open(sj_heap *heap, sj_object *node, uint32_t position, uint32_t count)

@@ -116,6 +116,23 @@ void sj_forget_savepoints(sj_heap *heap)
     }
 }
 
+uint64_t sj_fingerprint_changes(const sj_heap *heap, uint64_t fingerprint)
+{
+    for (size_t end = heap->snapshots.size; end > 0;) {
+        const snapshot *taken = previous_snapshot(heap, &end);
+        if (taken->before.kind != SJ_KIND_PLAIN)
+            continue;
+        const sj_value *slots = taken->object->slots;
+        uint64_t sum = taken->object->id;
+        for (size_t i = 0; i < taken->slot_size / sizeof(sj_value); i++) {
+            if (sj_tag_of(slots[i]) >= SJ_BOOLEAN && sj_tag_of(slots[i]) <= SJ_TIME)
+                sum += (uint64_t)slots[i].as.integer * (2 * i + 3);
+        }
+        fingerprint = sj_mix(fingerprint + sum);
+    }
+    return fingerprint;
+}
+
 void sj_mark_snapshots(sj_heap *heap)
 {
     for (size_t end = heap->snapshots.size; end > 0;) {

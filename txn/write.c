@@ -195,21 +195,23 @@ static void put_record(sj_heap *heap, sj_object *object)
         sj_make_old(heap, object->owner);
 }
 
-/* The owner under which the index lists the object now. */
-static uint64_t indexed_owner(sj_heap *heap, const sj_object *object)
+uint64_t sj_stored_owner(sj_heap *heap, uint64_t id)
 {
     sj_bytes record;
-    if (object->flags & SJ_UNWRITTEN)
+    if (!sj_store_get(heap->store, SJ_TABLE_OBJECTS, sj_number_key(id), &record))
         return 0;
-    if (!(object->flags & SJ_TRANSFERRED))
-        return owner_id(object);
-    if (!sj_store_get(heap->store, SJ_TABLE_OBJECTS, sj_number_key(object->id), &record))
-        return 0;
-    sj_fields fields =
-        sj_fields_of_record(heap->failure, "object", object->id, record, sj_heap_borrow_zone(heap));
+    sj_fields fields = sj_fields_of_record(heap->failure, "object", id, record, sj_heap_borrow_zone(heap));
     uint64_t owner = sj_field_unsigned(&fields);
     sj_heap_return_zone(heap);
     return owner;
+}
+
+/* The owner under which the index lists the object now. */
+static uint64_t indexed_owner(sj_heap *heap, const sj_object *object)
+{
+    if (object->flags & SJ_UNWRITTEN)
+        return 0;
+    return object->flags & SJ_TRANSFERRED ? sj_stored_owner(heap, object->id) : owner_id(object);
 }
 
 /* The index leaves out the engine's objects, and each process's ownership of itself. */

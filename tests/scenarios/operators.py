@@ -99,7 +99,7 @@ def test_refusals(sandbox):
     for command in ("suspend", "resume", "kill"):
         assert "it is the engine place" in sandbox.run(command, "EnginePlace", status=1).stderr
         assert "there is no process 999" in sandbox.run(command, "999", status=1).stderr
-        sandbox.run(command, status=2)
+        sandbox.run(command, status=1 if command == "resume" else 2)
     assert [command[0] for command in commands(sandbox)] == ["eval"]
 
 

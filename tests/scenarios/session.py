@@ -210,7 +210,7 @@ def test_inputs_are_journalled(sandbox):
     evaluate(sandbox, "#define SIX 6\nSIX * 7")
     entries = [json.loads(line) for line in sandbox.run("dump").stdout.splitlines()]
     commands = [entry["value"] for entry in entries if entry.get("input") == "command"]
-    assert len(commands) == 1 and commands[0][0] == "eval" and "6 * 7" in commands[0][2]
+    assert len(commands) == 1 and commands[0][0] == "eval" and "6 * 7" in str(commands[0][1])
 
 
 class Terminal:

@@ -36,3 +36,14 @@ def test_endless_meetings_leave_nothing_behind(sandbox):
         *.getEvent(nil, nil)""")
     assert sandbox.run("run", "busy.tele").stdout == "true\n"
     assert sum(record["type"] == "object" for record in sandbox.dump()) < 5000
+
+
+def test_waking_leaves_the_store_flat(sandbox):
+    """tests/bench/flat does the same with a million, and measures the time to restart."""
+    sandbox.write("a.tele", "for i: Integer to 20000 { Console.print(i); *.wait(0.000001) }")
+    sizes = []
+    for _ in range(3):
+        sandbox.run("run", "--again", "--log-retention", "64K", "--journal-retention", "64K", "a.tele")
+        sizes.append(sandbox.report("stat"))
+    assert sizes[2]["tableBytes"] < 1.25 * sizes[0]["tableBytes"] and sizes[2]["redo"]["bytes"] <= 2 * 10 << 20
+    assert sizes[2]["records"] == sizes[0]["records"] and sizes[2]["journal"]["bytes"] <= 64 << 10

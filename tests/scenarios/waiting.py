@@ -1,10 +1,9 @@
 """Whatever an activation waits for, it still does after kill -9, and it wakes once."""
-import glob
 import random
 import re
 import time
 
-from harness import EXAMPLES, environment, until
+from harness import EXAMPLES, faked_time, until
 
 # Nothing here goes on until an agent of class Key comes, but for the deadlines, which are far off.
 BLOCKED = """
@@ -40,13 +39,6 @@ use lock { repeat 3 { *.wait(0) }; Console.print("blocked"); *.getEvent(nil, nil
 """
 
 
-def behind(offset):
-    """Variables that show a command the wall clock set back."""
-    [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-    return {"LD_PRELOAD": library, "FAKETIME": offset, "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-            "ASAN_OPTIONS": environment()["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
-
-
 def processes(sandbox):
     return {process["class"]: process for process in sandbox.report("ps")}
 
@@ -61,7 +53,7 @@ def test_each_wait_outlasts_kills(sandbox):
     before = processes(sandbox)
     assert {name: before[name]["operation"] for name in ("Listener", "Petitioner", "User", "Traveller", "Dreamer")} == {
         "Listener": "getEvent", "Petitioner": "meet", "User": "use", "Traveller": "go", "Dreamer": "wait"}
-    for count, variables in enumerate(({}, behind("-1h"), {}), 1):
+    for count, variables in enumerate(({}, faked_time("-1h"), {}), 1):
         engine = sandbox.start("run", "blocked.tele", **variables)
         until(lambda: sandbox.output("stderr").count("resuming") == count)
         assert sandbox.kill(engine)
@@ -149,8 +141,8 @@ def test_permits_run_out_while_the_engine_is_down(sandbox):
 
 def test_permits_run_out_with_the_clock_set_back(sandbox):
     """If deadlines went by the wall clock, this would hang for a year."""
-    pass_deadlines(sandbox, 0, behind("-1y"))
-    year = sandbox.run("eval", "Console.print(Time().asCalendarTime().year)", **behind("-1y")).stdout
+    pass_deadlines(sandbox, 0, faked_time("-1y"))
+    year = sandbox.run("eval", "Console.print(Time().asCalendarTime().year)", **faked_time("-1y")).stdout
     assert int(year) == time.gmtime(time.time() - 365 * 86400).tm_year
 
 

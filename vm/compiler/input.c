@@ -25,16 +25,13 @@ static sj_symbol *symbol_for(sj_driver *driver, sj_bytes text)
 static void import_class(sj_driver *driver, const sj_symbol *name, const char *spelling)
 {
     sj_stored_unit *stored = SJ_NEW(driver->compilation.arena, sj_stored_unit);
-    bool is_whole = strspn(spelling + 1, "0123456789abcdef") == (size_t)2 * SJ_DIGEST_SIZE;
-    for (size_t i = 0; i < SJ_DIGEST_SIZE && is_whole; i++) {
-        const char digits[] = {spelling[1 + 2 * i], spelling[2 + 2 * i], '\0'};
-        stored->unit.digest.bytes[i] = (uint8_t)strtoul(digits, NULL, 16);
-    }
+    sj_parse_hex((sj_bytes){spelling + 1, strnlen(spelling + 1, 2 * sizeof(sj_digest))},
+                 stored->unit.digest.bytes);
     stored->name = name;
     stored->unit.visit = 1;
     stored->unit.definition = sj_load_definition(&driver->classes, &stored->unit.digest);
     if (stored->unit.definition == NULL)
-        sj_fail(&driver->failure, "the store is damaged: the session's class %s is missing", name->text);
+        sj_fail_damaged(&driver->failure, "the session's class %s is missing", name->text);
     sj_word_table_add(&driver->by_name, (uintptr_t)name)->as.pointer = &stored->unit;
 }
 
@@ -229,7 +226,6 @@ static void compile(void *argument)
     decide_showing(context, body);
     sj_make_sources(driver);
     describe_declarations(context, body);
-    sj_write_tokens(&context->input->preprocessed, driver->tokens.items, driver->tokens.count - 1);
 }
 
 static bool compile_once(sj_compiled_input *input, const sj_library *library, const sj_input_source *source,
@@ -274,7 +270,6 @@ void sj_compiled_input_free(sj_compiled_input *input)
 {
     sj_program_free(&input->program);
     free(input->declarations.data);
-    free(input->preprocessed.data);
 }
 
 static void count_brackets(sj_input_scan *scan, const sj_tokens *tokens)

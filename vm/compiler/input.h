@@ -28,7 +28,6 @@ typedef struct sj_compiled_input {
     sj_program program;
     /* Each ends with a line end. The variables come last, in the order of their properties. */
     sj_buffer declarations;
-    sj_buffer preprocessed; /* Compiles to the same classes, with no files. */
 } sj_compiled_input;
 
 /* Returns false if there is an error. Either way, free the input. */

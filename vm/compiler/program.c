@@ -104,17 +104,12 @@ static sj_class_source make_source(sj_arena *arena, const sj_unit *unit)
 void sj_make_sources(sj_driver *driver)
 {
     sj_program *program = driver->program;
-    sj_buffer digests = {0};
     sj_digest_units(driver->units, driver->unit_count);
     program->classes = SJ_NEW_ARRAY(&program->arena, sj_class_source, driver->unit_count);
     for (size_t i = 0; i < driver->unit_count; i++) {
-        if (!is_kept(driver, &driver->units[i]))
-            continue;
-        program->classes[program->class_count++] = make_source(&program->arena, &driver->units[i]);
-        sj_buffer_add(&digests, driver->units[i].digest.bytes, SJ_DIGEST_SIZE);
+        if (is_kept(driver, &driver->units[i]))
+            program->classes[program->class_count++] = make_source(&program->arena, &driver->units[i]);
     }
-    program->digest = sj_sha256(sj_buffer_bytes(&digests));
-    free(digests.data);
 }
 
 bool sj_read_units(sj_driver *driver)

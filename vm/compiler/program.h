@@ -9,7 +9,6 @@ typedef struct sj_program {
     sj_buffer messages;       /* Errors and warnings, ready to print. */
     sj_class_source *classes; /* The top level is the last. */
     size_t class_count;
-    sj_digest digest; /* Of all of them. */
 } sj_program;
 
 /* Compiles the file at `path`; or else the text, which cannot include files. Returns false if there is an

@@ -6,6 +6,10 @@
 #include "vm/compiler/declare.h"
 #include "vm/compiler/parse_input.h"
 
+enum {
+    SOURCE_FIELDS = 5
+};
+
 sj_digest sj_sha256(sj_bytes bytes)
 {
     sj_digest digest;
@@ -24,22 +28,38 @@ static sj_key digest_key(char tag, const sj_digest *digest)
     return sj_tagged_key(tag, digest->bytes, sizeof digest->bytes);
 }
 
+static void pack_source_fields(msgpack_packer *packer, const sj_class_source *source)
+{
+    msgpack_pack_int(packer, SJ_LANGUAGE_VERSION);
+    sj_pack_text(packer, sj_text_bytes(source->name));
+    msgpack_pack_int(packer, source->is_program);
+    sj_pack_text(packer, source->text);
+    msgpack_pack_array(packer, 2 * source->import_count);
+    for (size_t i = 0; i < source->import_count; i++) {
+        sj_pack_text(packer, sj_text_bytes(source->imports[i].name));
+        sj_pack_octets(packer, digest_bytes(&source->imports[i].digest));
+    }
+}
+
 void sj_write_class_source(sj_heap *heap, const sj_class_source *source)
 {
     sj_buffer_truncate(&heap->record, 0);
     msgpack_packer packer = sj_packer(&heap->record);
-    msgpack_pack_array(&packer, 5);
-    msgpack_pack_int(&packer, SJ_LANGUAGE_VERSION);
-    sj_pack_text(&packer, sj_text_bytes(source->name));
-    msgpack_pack_int(&packer, source->is_program);
-    sj_pack_text(&packer, source->text);
-    msgpack_pack_array(&packer, 2 * source->import_count);
-    for (size_t i = 0; i < source->import_count; i++) {
-        sj_pack_text(&packer, sj_text_bytes(source->imports[i].name));
-        sj_pack_octets(&packer, digest_bytes(&source->imports[i].digest));
-    }
+    msgpack_pack_array(&packer, SOURCE_FIELDS);
+    pack_source_fields(&packer, source);
+    sj_store_begin(heap->store);
     sj_store_put(heap->store, SJ_TABLE_CLASSES, digest_key(SJ_KEY_SOURCE, &source->digest),
                  sj_buffer_bytes(&heap->record));
+}
+
+void sj_pack_sources(msgpack_packer *packer, const sj_class_source *sources, size_t count)
+{
+    msgpack_pack_array(packer, count);
+    for (size_t i = 0; i < count; i++) {
+        msgpack_pack_array(packer, 1 + SOURCE_FIELDS);
+        sj_pack_octets(packer, digest_bytes(&sources[i].digest));
+        pack_source_fields(packer, &sources[i]);
+    }
 }
 
 static sj_digest read_digest(sj_fields *fields)
@@ -58,6 +78,26 @@ static sj_bytes keep_text(sj_arena *arena, sj_fields *fields)
     return (sj_bytes){sj_arena_copy(arena, text.data, text.size), text.size};
 }
 
+static sj_class_source read_source_fields(sj_arena *arena, sj_digest digest, sj_fields *fields)
+{
+    uint64_t version = sj_field_unsigned(fields);
+    if (version > SJ_LANGUAGE_VERSION)
+        sj_fail(fields->failure,
+                "the store has a class in version %u of the language; open it with a newer Sojourn",
+                (unsigned)version);
+    sj_class_source source = {.digest = digest, .name = keep_text(arena, fields).data};
+    source.is_program = sj_field_unsigned(fields) != 0;
+    source.text = keep_text(arena, fields);
+    sj_fields imports = sj_field_array(fields);
+    source.import_count = imports.left / 2;
+    source.imports = SJ_NEW_ARRAY(arena, sj_import, source.import_count);
+    for (size_t i = 0; i < source.import_count; i++) {
+        source.imports[i].name = keep_text(arena, &imports).data;
+        source.imports[i].digest = read_digest(&imports);
+    }
+    return source;
+}
+
 bool sj_read_class_source(sj_heap *heap, sj_arena *arena, const sj_digest *digest, sj_class_source *source)
 {
     sj_bytes record;
@@ -65,23 +105,31 @@ bool sj_read_class_source(sj_heap *heap, sj_arena *arena, const sj_digest *diges
         return false;
     sj_fields fields = sj_fields_of_record(heap->failure, "class source", digest->bytes[0], record,
                                            sj_heap_borrow_zone(heap));
-    uint64_t version = sj_field_unsigned(&fields);
-    if (version > SJ_LANGUAGE_VERSION)
-        sj_fail(heap->failure,
-                "the store has a class in version %u of the language; open it with a newer Sojourn",
-                (unsigned)version);
-    source->digest = *digest;
-    source->name = keep_text(arena, &fields).data;
-    source->is_program = sj_field_unsigned(&fields) != 0;
-    source->text = keep_text(arena, &fields);
-    sj_fields imports = sj_field_array(&fields);
-    source->import_count = imports.left / 2;
-    source->imports = SJ_NEW_ARRAY(arena, sj_import, source->import_count);
-    for (size_t i = 0; i < source->import_count; i++) {
-        source->imports[i].name = keep_text(arena, &imports).data;
-        source->imports[i].digest = read_digest(&imports);
-    }
+    *source = read_source_fields(arena, *digest, &fields);
     sj_heap_return_zone(heap);
+    return true;
+}
+
+sj_sources sj_unpack_sources(sj_arena *arena, sj_fields packed)
+{
+    sj_sources sources = {SJ_NEW_ARRAY(arena, sj_class_source, packed.left), packed.left};
+    for (size_t i = 0; i < sources.count; i++) {
+        sj_fields fields = sj_field_array(&packed);
+        sj_digest digest = read_digest(&fields);
+        sources.items[i] = read_source_fields(arena, digest, &fields);
+    }
+    return sources;
+}
+
+bool sj_next_source_digest(sj_heap *heap, sj_digest *digest, bool is_first)
+{
+    sj_bytes record;
+    sj_key key =
+        is_first ? sj_tagged_key(SJ_KEY_SOURCE, "", 0) : sj_key_after(digest_key(SJ_KEY_SOURCE, digest));
+    if (!sj_store_seek(heap->store, SJ_TABLE_CLASSES, &key, &record) || key.bytes[0] != SJ_KEY_SOURCE ||
+        key.size != 1 + SJ_DIGEST_SIZE)
+        return false;
+    memcpy(digest->bytes, key.bytes + 1, SJ_DIGEST_SIZE);
     return true;
 }
 
@@ -157,21 +205,6 @@ static void pack_description(sj_classes *classes, sj_class *class, msgpack_packe
     }
 }
 
-static uint64_t get_number(sj_store *store, sj_key key)
-{
-    sj_bytes record;
-    sj_key number = {.size = 8};
-    if (sj_store_get(store, SJ_TABLE_CLASSES, key, &record) && record.size == number.size)
-        memcpy(number.bytes, record.data, record.size);
-    return sj_key_number(&number, 0);
-}
-
-static void put_number(sj_store *store, sj_key key, uint64_t value)
-{
-    sj_key number = sj_number_key(value);
-    sj_store_put(store, SJ_TABLE_CLASSES, key, (sj_bytes){(const char *)number.bytes, number.size});
-}
-
 static sj_key number_key(uint64_t number)
 {
     return sj_tagged_key(SJ_KEY_NUMBER, sj_number_key(number).bytes, 8);
@@ -188,12 +221,12 @@ uint64_t sj_number_class(sj_classes *classes, sj_class *class)
     msgpack_packer packer = sj_packer(&description);
     pack_description(classes, class, &packer);
     sj_digest digest = sj_sha256(sj_buffer_bytes(&description));
-    class->number = get_number(store, digest_key(SJ_KEY_DESCRIPTION, &digest));
+    class->number = sj_store_get_number(store, SJ_TABLE_CLASSES, digest_key(SJ_KEY_DESCRIPTION, &digest));
     if (class->number == 0) {
         sj_key last = sj_tagged_key(SJ_KEY_LAST_NUMBER, "", 0);
-        class->number = get_number(store, last) + 1;
-        put_number(store, last, class->number);
-        put_number(store, digest_key(SJ_KEY_DESCRIPTION, &digest), class->number);
+        class->number = sj_store_get_number(store, SJ_TABLE_CLASSES, last) + 1;
+        sj_store_put_number(store, SJ_TABLE_CLASSES, last, class->number);
+        sj_store_put_number(store, SJ_TABLE_CLASSES, digest_key(SJ_KEY_DESCRIPTION, &digest), class->number);
         sj_store_put(store, SJ_TABLE_CLASSES, number_key(class->number), sj_buffer_bytes(&description));
     }
     free(description.data);

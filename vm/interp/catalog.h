@@ -23,6 +23,11 @@ typedef struct sj_class_source {
     size_t import_count;
 } sj_class_source;
 
+typedef struct sj_sources {
+    sj_class_source *items;
+    size_t count;
+} sj_sources;
+
 /* The tags of keys in the table of classes. */
 enum {
     SJ_KEY_SOURCE = 'd',      /* And a digest. */
@@ -33,10 +38,15 @@ enum {
 
 sj_digest sj_sha256(sj_bytes bytes);
 
-/* In the store's open transaction. */
+/* It is committed with the next batch. */
 void sj_write_class_source(sj_heap *heap, const sj_class_source *source);
 /* The source's parts are in the arena. Returns false if the store has none with this digest. */
 bool sj_read_class_source(sj_heap *heap, sj_arena *arena, const sj_digest *digest, sj_class_source *source);
+/* Steps through the stored sources. */
+bool sj_next_source_digest(sj_heap *heap, sj_digest *digest, bool is_first);
+/* Sources as the journal has them: each is its digest, and then the fields of its record. */
+void sj_pack_sources(msgpack_packer *packer, const sj_class_source *sources, size_t count);
+sj_sources sj_unpack_sources(sj_arena *arena, sj_fields packed);
 /* Parses and declares a stored definition and all that it names, unless that has been done. NULL if the store
  * does not have it. */
 sj_definition *sj_load_definition(sj_classes *classes, const sj_digest *digest);

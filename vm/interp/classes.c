@@ -15,10 +15,10 @@ void sj_finish_stored_compilation(sj_classes *classes, sj_compilation *compilati
             ? sj_arena_copy(&classes->transient, compilation->messages.data, compilation->messages.size)
             : NULL;
     free(compilation->messages.data);
+    if (messages != NULL && compilation->is_predefined)
+        sj_fail(classes->heap->failure, "a predefined class does not compile:\n%s", messages);
     if (messages != NULL)
-        sj_fail(classes->heap->failure, "%s does not compile:\n%s",
-                compilation->is_predefined ? "a predefined class" : "the store is damaged: a class in it",
-                messages);
+        sj_fail_damaged(classes->heap->failure, "a class in it does not compile:\n%s", messages);
 }
 
 static void parse_source(sj_classes *classes, sj_compilation *compilation, const sj_source *source)

@@ -3,10 +3,6 @@
 #include "vm/interp/catalog.h"
 #include "vm/interp/vm.h"
 
-enum {
-    FRAME_FIELDS = 9
-};
-
 typedef SJ_ARRAY(const sj_live *) live_list;
 
 /* Lists the live registers in one role, newest first. */
@@ -27,10 +23,22 @@ static size_t count_blocks(const sj_stack *stack, size_t first, const sj_frame *
     return end - first;
 }
 
+/* Where the frame that this one calls begins. A stack that is read back must be as large as it was, or its
+ * limit would strike at another depth. */
+static sj_value *window_of(const sj_frame *frame)
+{
+    const void *const *handlers = sj_opcode_handlers();
+    const void *handler = frame->pc->handler;
+    bool has_window = handler == handlers[SJ_OP_CALL] || handler == handlers[SJ_OP_CALL_SELF] ||
+                      handler == handlers[SJ_OP_CONSTRUCT];
+    return has_window ? sj_register_at(frame, frame->pc->b) : sj_frame_end(frame);
+}
+
 static void write_frame(sj_vm *vm, const sj_frame *frame, live_list *list, msgpack_packer *packer)
 {
     const sj_target *target = frame->code->target;
-    msgpack_pack_array(packer, FRAME_FIELDS);
+    SJ_ASSERT(frame->base == window_of(frame - 1), "a frame is read back where it was");
+    msgpack_pack_array(packer, SJ_FRAME_FIELDS);
     msgpack_pack_uint64(packer, sj_write_class(vm->heap, target->responder));
     msgpack_pack_uint64(packer, sj_write_class(vm->heap, sj_frame_definition(frame)->class));
     sj_pack_text(packer, sj_symbol_bytes(target->method->selector));
@@ -99,18 +107,25 @@ static const sj_code *read_code(sj_vm *vm, sj_fields *fields)
                              sj_target_of(classes, responder, (uint32_t)(holder - responder->order), method));
 }
 
+/* The live registers are listed newest first, so the values are read from the end. */
 static void read_registers(sj_vm *vm, const sj_frame *frame, sj_live_role role, sj_fields values)
 {
-    live_list list = {0};
+    uint32_t width = role == SJ_LIVE_LOCAL ? 2 : 1;
     bool fits = true;
-    for (list_live(frame, role, &list); list.count > 0 && values.left > 0;) {
-        const sj_live *live = SJ_POP(list);
-        if (role == SJ_LIVE_LOCAL)
-            fits &= sj_intern(&vm->heap->symbols, sj_field_bytes(&values)) == live->name;
-        *sj_register_at(frame, live->offset) = sj_read_value(vm->heap, &values);
+    for (const sj_live *live = sj_frame_point(frame)->live; live != NULL && fits; live = live->older) {
+        if (live->role != role)
+            continue;
+        fits = values.left >= width;
+        values.left -= fits ? width : 0;
+        sj_fields last = values;
+        last.next += values.left;
+        last.left = width;
+        fits = fits && (role != SJ_LIVE_LOCAL ||
+                        sj_are_same_bytes(sj_field_bytes(&last), sj_symbol_bytes(live->name)));
+        if (fits)
+            *sj_register_at(frame, live->offset) = sj_read_value(vm->heap, &last);
     }
-    free(list.items);
-    if (!fits || list.count > 0 || values.left > 0)
+    if (!fits || values.left > 0)
         sj_fields_fail(&values, "has a frame that does not fit its method");
 }
 
@@ -126,14 +141,23 @@ static void read_blocks(sj_vm *vm, sj_stack *stack, sj_fields blocks)
     }
 }
 
+/* An object is held against the frame's class when the frame goes on. */
+static bool may_respond(const sj_vm *vm, const sj_target *target, sj_value responder)
+{
+    if (sj_is(responder, SJ_CLASS) && target->method->feature->is_class_side)
+        return responder.as.class == target->responder;
+    return sj_is_reference(responder) || vm->classes.by_tag[sj_tag_of(responder)] == target->responder;
+}
+
 static void read_frame(sj_vm *vm, sj_stack *stack, sj_fields fields)
 {
     const sj_code *code = read_code(vm, &fields);
     sj_value responder = sj_read_value(vm->heap, &fields);
     uint64_t ordinal = sj_field_unsigned(&fields);
-    if (ordinal >= code->point_count || stack->top - stack->frames == SJ_MOST_FRAMES)
+    if (ordinal >= code->point_count || stack->top - stack->frames == SJ_MOST_FRAMES ||
+        !may_respond(vm, code->target, responder))
         sj_fields_fail(&fields, "has a frame that does not fit its method");
-    sj_value *base = sj_stack_reserve(vm, stack, sj_frame_end(stack->top), code->size / sizeof(sj_value));
+    sj_value *base = sj_stack_reserve(vm, stack, window_of(stack->top), code->size / sizeof(sj_value));
     *++stack->top =
         (sj_frame){.pc = code->instructions + code->points[ordinal].instruction, .base = base, .code = code};
     for (int role = 0; role < SJ_LIVE_ROLE_COUNT; role++)
@@ -142,10 +166,9 @@ static void read_frame(sj_vm *vm, sj_stack *stack, sj_fields fields)
     read_blocks(vm, stack, sj_field_array(&fields));
 }
 
-sj_stack *sj_read_stack(sj_vm *vm, sj_fields *fields)
+void sj_read_stack(sj_vm *vm, sj_object *activation, sj_fields *fields)
 {
-    sj_stack *stack = sj_stack_new(vm);
+    activation->items = sj_stack_new(vm);
     while (fields->left > 0)
-        read_frame(vm, stack, sj_field_array(fields));
-    return stack;
+        read_frame(vm, activation->items, sj_field_array(fields));
 }

@@ -7,6 +7,7 @@
 #include "vm/interp/code.h"
 
 enum {
+    SJ_FRAME_FIELDS = 9, /* In a record. */
     SJ_MOST_FRAMES = 100000,
     SJ_MOST_STACK_BYTES = 256 * 1024 * 1024
 };
@@ -102,7 +103,7 @@ void sj_list_stack_values(sj_stack *stack, sj_held_values *values);
 
 /* The frames in source terms; see docs/store-format.md. */
 void sj_write_stack(sj_vm *vm, sj_stack *stack, msgpack_packer *packer);
-sj_stack *sj_read_stack(sj_vm *vm, sj_fields *fields);
+void sj_read_stack(sj_vm *vm, sj_object *activation, sj_fields *fields);
 
 /* Appends "Bank.transfer", or "the top level". */
 void sj_describe_frame(sj_buffer *out, const sj_frame *frame);

@@ -41,9 +41,9 @@ static void write_stack(void *vm, void *stack, msgpack_packer *packer)
     sj_write_stack(vm, stack, packer);
 }
 
-static void *read_stack(void *vm, sj_fields *fields)
+static void read_stack(void *vm, sj_object *activation, sj_fields *fields)
 {
-    return sj_read_stack(vm, fields);
+    sj_read_stack(vm, activation, fields);
 }
 
 static void free_stack(void *vm, void *stack)
@@ -62,6 +62,21 @@ void sj_vm_init(sj_vm *vm, sj_txn *txn, const sj_library *library)
     vm->engine_code =
         (sj_code){.instructions = vm->engine_instructions, .size = sizeof(sj_value), .instruction_count = 2};
     sj_classes_init(&vm->classes, vm->heap, library);
+}
+
+void sj_vm_revert(sj_vm *vm)
+{
+    vm->stack = NULL;
+    vm->activation = vm->home = NULL;
+    vm->context = (sj_context){0};
+    vm->result = vm->exception = sj_nil();
+    vm->queued = (sj_queued){0};
+    vm->abandoned.count = vm->charges.count = 0;
+    free(vm->charge_index.entries);
+    vm->charge_index = (sj_word_table){0};
+    sj_txn_revert(vm->txn);
+    sj_classes_drop_transient(&vm->classes);
+    vm->last_sync_turn = SJ_MIN(vm->last_sync_turn, vm->txn->committed.turn);
 }
 
 void sj_vm_free(sj_vm *vm)

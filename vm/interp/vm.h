@@ -32,6 +32,13 @@ typedef struct sj_charge {
     const char *exhaustion; /* How its permit has run out, if it has. */
 } sj_charge;
 
+/* An entry in one of the root's queues. */
+typedef struct sj_queued {
+    uint32_t queue; /* The root's property. */
+    uint64_t key;
+    uint64_t id; /* Of an activation or a process; 0 for no entry. */
+} sj_queued;
+
 struct sj_vm {
     int64_t clicks;      /* In this turn. */
     int64_t click_limit; /* At this many, the interpreter calls sj_service. */
@@ -48,6 +55,7 @@ struct sj_vm {
     sj_symbol *delegate;
     sj_void_reason void_reason; /* Set when sj_resolve finds a reference void. */
 
+    sj_queued queued; /* What is being worked on, and is set aside if that meets damage. */
     sj_savepoint turn_start;
     sj_objects abandoned; /* Half-made processes from earlier turns that this one gave up. */
     int64_t cut_at;
@@ -69,6 +77,8 @@ struct sj_vm {
 void sj_vm_init(sj_vm *vm, sj_txn *txn, const sj_library *library);
 /* Frees the heap too, whose objects need their classes until the end. */
 void sj_vm_free(sj_vm *vm);
+/* After damage: goes back to the last batch, with no object resident, not even the root. */
+void sj_vm_revert(sj_vm *vm);
 void sj_keep_context(sj_vm *vm, const sj_context *context);
 
 /* Runs the vm's stack, whose top frame's instruction has just had this outcome, until the turn ends. */

@@ -35,7 +35,7 @@ void sj_open_world(sj_vm *vm)
     if (vm->heap->root == NULL)
         create_world(vm);
     if (vm->heap->root->class != sj_known(vm, SJ_CLASS_ROOT))
-        sj_fail(vm->heap->failure, "the store is damaged: its first object is not its root");
+        sj_fail_damaged(vm->heap->failure, "its first object is not its root");
     vm->hash_seed = (uint64_t)sj_count_of(vm->heap->root->slots[SJ_ROOT_SEED]);
 }
 
@@ -84,6 +84,14 @@ sj_object *sj_find_process(sj_vm *vm, uint64_t id)
     const sj_value *entry =
         id <= SJ_KEY_MAX ? sj_find_in_part(vm, vm->heap->root, SJ_ROOT_PROCESSES, id, &cursor) : NULL;
     return entry != NULL ? sj_follow(vm->heap, *entry) : NULL;
+}
+
+void sj_log_line(sj_vm *vm, const sj_object *process, sj_line_kind kind, sj_bytes text)
+{
+    const sj_object *program = sj_linked(process->slots[SJ_PROCESS_PROGRAM]);
+    sj_journal_fingerprint(&vm->txn->journal, text);
+    sj_add_line(&vm->txn->log,
+                (sj_line){vm->txn->journal.turn, process->id, program != NULL ? program->id : 0, kind, text});
 }
 
 /* An identity is the start of the authority, then the id. */

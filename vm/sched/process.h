@@ -49,6 +49,8 @@ void sj_handle_failure(sj_vm *vm, sj_object *process, sj_value exception, sj_byt
 void sj_suspend_process(sj_vm *vm, sj_object *process, sj_bytes reason);
 void sj_resume_process(sj_vm *vm, sj_object *process);
 
+void sj_log_line(sj_vm *vm, const sj_object *process, sj_line_kind kind, sj_bytes text);
+
 /* A process has one timer, for the end of its age or its next delayed signal. */
 void sj_set_alarm(sj_vm *vm, sj_object *process);
 void sj_ring_alarm(sj_vm *vm, sj_object *process, int64_t now);

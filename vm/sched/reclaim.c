@@ -19,7 +19,7 @@ typedef struct pending {
 typedef struct marking {
     sj_vm *vm;
     sj_object *process;
-    sj_word_table marks; /* 64 ids to an entry. */
+    sj_word_table marks;
     SJ_ARRAY(pending) pending;
     int64_t count;
 } marking;
@@ -30,12 +30,6 @@ bool sj_is_reclaim_due(const sj_object *process)
            FEWEST_ALLOCATIONS + ALLOCATIONS_PER_SURVIVOR * sj_count_of(process->slots[SJ_PROCESS_SURVIVORS]);
 }
 
-static bool is_marked(const marking *marking, uint64_t id)
-{
-    const sj_word_entry *entry = sj_word_table_find(&marking->marks, id / 64 + 1);
-    return entry != NULL && (entry->as.number >> id % 64 & 1);
-}
-
 static void mark(marking *marking, sj_value value)
 {
     if (!sj_is_in_heap(value) || sj_is_constant(value.as.object))
@@ -44,10 +38,8 @@ static void mark(marking *marking, sj_value value)
     if (object->owner != marking->process || sj_is_destroyed(object) ||
         (sj_is(value, SJ_REFERENCE) && sj_stamp_of(value) < sj_isolation_stamp(object)))
         return;
-    sj_word_entry *entry = sj_word_table_add(&marking->marks, object->id / 64 + 1);
-    if (entry->as.number >> object->id % 64 & 1)
+    if (!sj_add_id(&marking->marks, object->id))
         return;
-    entry->as.number |= UINT64_C(1) << object->id % 64;
     marking->count++;
     SJ_PUSH(marking->pending, (pending){object->id, object->flags & SJ_OLD ? NULL : object});
 }
@@ -100,7 +92,8 @@ static void mark_all(marking *marking)
 
 static bool destroy_if_unmarked(const marking *marking, sj_object *object)
 {
-    if (object->owner != marking->process || sj_is_destroyed(object) || is_marked(marking, object->id))
+    if (object->owner != marking->process || sj_is_destroyed(object) ||
+        sj_has_id(&marking->marks, object->id))
         return false;
     sj_destroy(marking->vm->heap, object);
     return true;
@@ -119,7 +112,7 @@ static uint64_t sweep(const marking *marking)
         destroyed += destroy_if_unmarked(marking, heap->dirty.items[i]);
     for (uint64_t id = 0;
          (marking->process->flags & SJ_OLD) && sj_next_owned(heap, marking->process->id, &id);) {
-        if (!is_marked(marking, id))
+        if (!sj_has_id(&marking->marks, id))
             destroyed += destroy_if_unmarked(marking, sj_load(heap, sj_heap_find(heap, id)));
     }
     return destroyed;

@@ -59,6 +59,13 @@ void sj_remove_from_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, sj
     }
 }
 
+bool sj_is_in_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, const sj_object *process)
+{
+    sj_cursor cursor;
+    sj_object *members = find_members(vm, holder, slot, process->class, &cursor);
+    return members != NULL && sj_map_find(vm->heap, members, process->id, &cursor) != NULL;
+}
+
 sj_object *sj_next_in_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, const sj_class_filter *filter,
                              uint64_t after)
 {

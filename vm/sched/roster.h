@@ -18,6 +18,7 @@ uint64_t sj_class_name_key(sj_vm *vm, sj_symbol *name);
 
 void sj_add_to_roster(sj_vm *vm, sj_object *holder, uint32_t slot, sj_object *process);
 void sj_remove_from_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, sj_object *process);
+bool sj_is_in_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, const sj_object *process);
 /* The wanted process with the lowest id above `after`, resident, or NULL. */
 sj_object *sj_next_in_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, const sj_class_filter *filter,
                              uint64_t after);

@@ -229,6 +229,20 @@ void sj_end_activation(sj_vm *vm, sj_object *activation)
     sj_destroy(vm->heap, activation);
 }
 
+/* The object of an entry in one of the root's queues, or NULL if it is gone. */
+static sj_object *work_on(sj_vm *vm, uint32_t queue, const sj_value *entry)
+{
+    vm->queued = (sj_queued){queue, sj_stamp_of(*entry), entry->as.object->id};
+    return sj_follow(vm->heap, *entry);
+}
+
+sj_object *sj_next_ready(sj_vm *vm, sj_cursor *cursor)
+{
+    sj_object *activation =
+        work_on(vm, SJ_ROOT_READY, sj_seek_part(vm, vm->heap->root, SJ_ROOT_READY, 0, cursor));
+    return activation != NULL && !sj_is_gone(vm->heap, activation) ? activation : NULL;
+}
+
 bool sj_is_any_ready(sj_vm *vm)
 {
     return sj_root_part(vm, SJ_ROOT_READY)->count > 0;
@@ -260,13 +274,15 @@ void sj_fire_timers(sj_vm *vm, int64_t now)
     sj_journal_timers(&vm->txn->journal, now);
     for (int count = 0; count < MOST_TIMERS_AT_ONCE && sj_next_deadline(vm) <= now; count++) {
         sj_cursor cursor;
-        sj_object *due = sj_follow(vm->heap, *sj_seek_part(vm, vm->heap->root, SJ_ROOT_TIMERS, 0, &cursor));
+        sj_object *due =
+            work_on(vm, SJ_ROOT_TIMERS, sj_seek_part(vm, vm->heap->root, SJ_ROOT_TIMERS, 0, &cursor));
         if (due == NULL)
             sj_tree_remove(vm->heap, &cursor);
         else if (due->kind == SJ_KIND_STACK)
             time_out(vm, due, now);
         else
             sj_ring_alarm(vm, due, now);
+        vm->queued.id = 0;
     }
 }
 
@@ -282,10 +298,11 @@ void sj_finish_syncs(sj_vm *vm, uint64_t durable_turn)
             msgpack_pack_uint64(&packer, durable_turn);
             is_journalled = true;
         }
-        sj_object *activation = sj_follow(vm->heap, *first);
+        sj_object *activation = work_on(vm, SJ_ROOT_SYNCING, first);
         if (activation != NULL)
             sj_wake(vm, activation, sj_nil());
         else
             sj_tree_remove(vm->heap, &cursor);
+        vm->queued.id = 0;
     }
 }

@@ -44,6 +44,13 @@ static inline sj_state sj_state_of(const sj_object *activation)
     return (sj_state)sj_count_of(activation->slots[SJ_ACTIVATION_STATE]);
 }
 
+/* Whether it goes on by itself, and needs no other process to wake it. */
+static inline bool sj_will_go_on(const sj_object *activation)
+{
+    return sj_state_of(activation) == SJ_STATE_READY || sj_state_of(activation) == SJ_STATE_SYNCING ||
+           !sj_is_nil(activation->slots[SJ_ACTIVATION_DEADLINE]);
+}
+
 static inline sj_object *sj_root_part(sj_vm *vm, uint32_t slot)
 {
     return sj_need_part(vm, vm->heap->root, slot, 1);
@@ -87,8 +94,10 @@ int64_t sj_next_deadline(sj_vm *vm);
 void sj_fire_timers(sj_vm *vm, int64_t now);
 /* Lets Engine.sync return for turns up to this one, and journals that. */
 void sj_finish_syncs(sj_vm *vm, uint64_t durable_turn);
-/* Runs the next ready activation, if there is one, for one turn. */
-void sj_run_turn(sj_vm *vm);
+/* Finds the first of the ready queue, which must have one. NULL if that activation has ended. */
+sj_object *sj_next_ready(sj_vm *vm, sj_cursor *cursor);
+/* Gives a turn to what that found. */
+void sj_run_turn(sj_vm *vm, sj_object *activation, const sj_cursor *cursor);
 /* The interpreter's first step for a new activation. */
 sj_outcome sj_start_activation(sj_vm *vm);
 

@@ -183,7 +183,7 @@ static size_t move_variables(sj_vm *vm, sj_object *session, bool is_back)
         if (name->text[0] == SJ_NEW_VARIABLE_MARK)
             break;
         if (find_entry(vm, session, sj_symbol_bytes(name), &cursor) == NULL)
-            sj_fail(vm->heap->failure, "the store is damaged: the session has lost '%s'", name->text);
+            sj_fail_damaged(vm->heap->failure, "the session has lost '%s'", name->text);
         sj_value *kept = &sj_map_change(vm->heap, &cursor)[ENTRY_VALUE];
         sj_value *property = &variables_of(session)[count];
         *(is_back ? kept : property) = *(is_back ? property : kept);
@@ -200,7 +200,7 @@ void sj_begin_input(sj_vm *vm, uint64_t ticket, sj_class *class, sj_bytes declar
     move_variables(vm, session, false);
     for (const char *line = declarations.data, *end; line < declarations.data + declarations.size;
          line = end + 1) {
-        end = strchr(line, '\n');
+        end = memchr(line, '\n', (size_t)(declarations.data + declarations.size - line));
         sj_sequence_append(vm->heap, sj_need_part(vm, session, SJ_SESSION_DECLARED, 0),
                            sj_text_value(vm, (sj_bytes){line, (size_t)(end - line)}));
     }
@@ -231,7 +231,7 @@ static void report_failure(sj_vm *vm, const sj_object *session)
     sj_buffer text = {0};
     sj_buffer_add_text(&text, "the input failed: ");
     sj_buffer_add(&text, vm->trace.data, vm->trace.size);
-    sj_log_line(vm->txn, session->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
+    sj_log_line(vm, session, SJ_LINE_ERROR, sj_buffer_bytes(&text));
     free(text.data);
 }
 

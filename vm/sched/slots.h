@@ -14,6 +14,7 @@
     X(ROOT_PLACES, "_Root.places")       /* A roster. */                                    \
     X(ROOT_LOCATIONS, "_Root.locations") /* Places with addresses of their own, by hash. */ \
     X(ROOT_PROGRAMS, "_Root.programs")   /* By id. */                                       \
+    X(ROOT_ASIDE, "_Root.aside")         /* See vm/sched/aside.h. */                        \
     X(ROOT_SESSION, "_Root.session")     /* The agent that runs inputs. */                  \
     X(ROOT_SEED, "_Root.seed")           /* Of hashes. */                                   \
     X(ROOT_AUTHORITY, "_Root.authority")

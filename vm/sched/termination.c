@@ -3,6 +3,7 @@
 
 #include "vm/interp/describe.h"
 #include "vm/interp/graph.h"
+#include "vm/sched/aside.h"
 #include "vm/sched/event.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/permit.h"
@@ -86,6 +87,7 @@ static void unregister(sj_vm *vm, sj_object *process)
 static void destroy_process(sj_vm *vm, sj_object *process)
 {
     uint64_t id = 0;
+    sj_bring_back(vm, process);
     for (sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;)
         sj_end_activation(vm, activation);
     if (!sj_has_trait(process, SJ_TRAIT_PLACE))
@@ -190,7 +192,7 @@ static void report(sj_vm *vm, const sj_object *process, const char *verdict, sj_
         sj_buffer_format(&text, "%s #%" PRIu64 " failed, and %s: ", sj_class_identifier(process->class),
                          process->id, verdict);
     sj_buffer_add(&text, details.data, details.size);
-    sj_log_line(vm->txn, process->id, SJ_LINE_ERROR, sj_buffer_bytes(&text));
+    sj_log_line(vm, process, SJ_LINE_ERROR, sj_buffer_bytes(&text));
     free(text.data);
 }
 
@@ -312,6 +314,7 @@ void sj_resume_process(sj_vm *vm, sj_object *process)
     uint64_t id = 0;
     sj_set_slot(vm->heap, process, SJ_PROCESS_SUSPENSION, sj_nil());
     sj_drop_part(vm, process, SJ_PROCESS_FAILURES);
+    sj_bring_back(vm, process);
     for (sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;) {
         if (sj_state_of(activation) == SJ_STATE_PARKED)
             sj_make_ready(vm, activation);

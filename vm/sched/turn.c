@@ -7,21 +7,13 @@
 #include "vm/sched/scheduler.h"
 #include "vm/sched/session.h"
 
-/* NULL if the next entry is of an activation that has ended or must not run. */
-static sj_object *take_ready(sj_vm *vm)
+/* Returns false if it must not run. */
+static bool take_up(sj_vm *vm, sj_object *activation)
 {
-    sj_cursor cursor;
-    const sj_value *first = sj_seek_part(vm, vm->heap->root, SJ_ROOT_READY, 0, &cursor);
-    if (first == NULL)
-        return NULL;
-    sj_object *activation = sj_follow(vm->heap, *first);
-    sj_tree_remove(vm->heap, &cursor);
-    if (activation == NULL || sj_is_gone(vm->heap, activation))
-        return NULL;
     bool is_suspended = !sj_is_nil(activation->owner->slots[SJ_PROCESS_SUSPENSION]);
     sj_set_slot(vm->heap, activation, SJ_ACTIVATION_STATE,
                 sj_integer(is_suspended ? SJ_STATE_PARKED : SJ_STATE_RUNNING));
-    return is_suspended ? NULL : activation;
+    return !is_suspended;
 }
 
 sj_outcome sj_start_activation(sj_vm *vm)
@@ -117,12 +109,9 @@ static void finish(sj_vm *vm, sj_ending ending)
     sj_follow_up_charges(vm);
 }
 
-void sj_run_turn(sj_vm *vm)
+/* Returns a number that depends on what the turn did. */
+static uint64_t run_activation(sj_vm *vm, sj_object *activation)
 {
-    sj_journal_begin_turn(&vm->txn->journal);
-    sj_object *activation = take_ready(vm);
-    if (activation == NULL)
-        return;
     sj_value thrown = activation->slots[SJ_ACTIVATION_THROWN];
     sj_value value = activation->slots[SJ_ACTIVATION_VALUE];
     activation->slots[SJ_ACTIVATION_THROWN] = activation->slots[SJ_ACTIVATION_VALUE] = sj_nil();
@@ -133,5 +122,19 @@ void sj_run_turn(sj_vm *vm)
     vm->stack = activation->items;
     vm->turn_start = sj_take_savepoint(vm->heap);
     sj_begin_metering(vm);
-    finish(vm, sj_interpret(vm, resume(vm, thrown, value)));
+    sj_ending ending = sj_interpret(vm, resume(vm, thrown, value));
+    uint64_t effect = sj_fingerprint_changes(vm->heap, (uint64_t)vm->clicks << 2 | ending);
+    finish(vm, ending);
+    return effect;
+}
+
+void sj_run_turn(sj_vm *vm, sj_object *activation, const sj_cursor *cursor)
+{
+    sj_journal_begin_turn(&vm->txn->journal);
+    sj_tree_remove(vm->heap, cursor);
+    vm->clicks = 0;
+    uint64_t effect = activation != NULL && take_up(vm, activation) ? run_activation(vm, activation) : 0;
+    effect = sj_mix(sj_mix(effect + vm->queued.id) + vm->heap->next_id) + vm->heap->clock;
+    vm->queued.id = 0;
+    sj_journal_end_turn(&vm->txn->journal, effect);
 }

@@ -1,0 +1,24 @@
+/* Commands: the changes that come from outside between turns. Each is packed, journalled, and then carried
+ * out from what was packed, so that a replay takes the very same way. docs/store-format.md lists them. */
+#ifndef SJ_RECOVERY_COMMAND_H
+#define SJ_RECOVERY_COMMAND_H
+
+#include "recovery/engine.h"
+
+/* The caller packs the operands, and then performs it. */
+msgpack_packer sj_begin_command(sj_engine *engine, const char *name, size_t operand_count);
+/* No pointer into the heap or to a class lasts past this. */
+void sj_perform_command(sj_engine *engine);
+/* For a replay. */
+void sj_repeat_command(sj_engine *engine, const msgpack_object *command);
+
+typedef void sj_performer(sj_engine *engine, sj_fields *operands);
+
+sj_performer sj_perform_run, sj_perform_eval, sj_perform_abandon;
+sj_performer sj_perform_suspend, sj_perform_resume, sj_perform_kill, sj_perform_gc, sj_perform_aside;
+
+/* Takes the first operand of a command that has sources, which have been stored by now. The last is a top
+ * level, whose class is returned prepared. */
+sj_class *sj_take_sources(sj_engine *engine, sj_fields *operands, sj_sources *sources);
+
+#endif

@@ -1,0 +1,58 @@
+/* sojourn serve */
+#include "recovery/programs.h"
+#include "tools/command.h"
+
+static void announce(sj_engine *engine)
+{
+    if (engine->directory != NULL && engine->control == NULL)
+        fputs("sojourn: the control socket could not be made, so no command can reach this engine\n", stderr);
+    if (engine->is_paused)
+        fputs("sojourn: paused; 'sojourn resume' lets it run\n", stderr);
+    fputs("ready\n", stderr);
+}
+
+static sj_status open_and_start(sj_engine *engine, const sj_invocation *invocation)
+{
+    sj_buffer packed = {0};
+    sj_status status = invocation->operand != NULL ? sj_compile_operand(engine, invocation, &packed) : SJ_OK;
+    if (status == SJ_OK)
+        status = sj_pass_on(engine, sj_open_patiently(engine, sj_store_path(invocation), SJ_CREATE));
+    if (status == SJ_OK && invocation->operand != NULL)
+        status =
+            sj_pass_on(engine, sj_start_packed(engine, sj_buffer_bytes(&packed), invocation->operand,
+                                               invocation->options[SJ_OPTION_AGAIN] != NULL ? SJ_AGAIN : 0));
+    free(packed.data);
+    return status;
+}
+
+static sj_status serve(const sj_invocation *invocation)
+{
+    if (invocation->operand == NULL &&
+        (invocation->options[SJ_OPTION_AGAIN] != NULL || invocation->rest != NULL))
+        return sj_refuse_usage(invocation->command, "--again and '--' each need a FILE");
+    if (invocation->options[SJ_OPTION_TEMP] != NULL && invocation->options[SJ_OPTION_PAUSED] != NULL)
+        return sj_refuse_usage(invocation->command, "--temp and --paused cannot go together");
+    sj_engine *engine = NULL;
+    sj_status status = sj_configure(&engine, invocation);
+    engine->stays_up = true;
+    engine->is_paused = invocation->options[SJ_OPTION_PAUSED] != NULL;
+    engine->on_ready = announce;
+    if (status == SJ_OK)
+        status = open_and_start(engine, invocation);
+    if (status == SJ_OK)
+        status = sj_run_engine(engine);
+    sj_engine_free(engine);
+    return status;
+}
+
+const sj_command sj_serve_command = {
+    .name = "serve",
+    .operand = "[FILE]",
+    .summary = "Runs the store's processes, and stays up.",
+    .details =
+        "It makes the store if need be, starts FILE as 'run' does, and prints 'ready' on standard error.\n"
+        "SIGTERM and SIGINT stop it cleanly, with status 0.\n",
+    .options = SJ_ENGINE_OPTIONS | SJ_TAKES(AGAIN) | SJ_TAKES(PAUSED),
+    .takes_rest = true,
+    .run = serve,
+};

@@ -4,7 +4,7 @@
 
 #include "classes/encoding.h"
 #include "classes/library.h"
-#include "recovery/engine.h"
+#include "recovery/programs.h"
 #include "vm/sched/process.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -109,8 +109,12 @@ static void use_input(void)
         sj_buffer_add(&text, utf8, sizeof utf8);
     }
     const char *arguments[] = {sj_buffer_text(&text), NULL};
-    sj_status status = sj_start_program(engine, &program, "user.tele", arguments, SJ_AGAIN);
+    sj_buffer packed = {0};
+    sj_status status = sj_pack_program(engine, &program, "user.tele", arguments, &packed);
+    if (status == SJ_OK)
+        status = sj_start_packed(engine, (sj_bytes){packed.data, packed.size}, "user.tele", SJ_AGAIN);
     require(status == SJ_OK && sj_engine_run(engine) == SJ_OK, sj_engine_message(engine));
+    free(packed.data);
     free(text.data);
 }
 

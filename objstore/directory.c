@@ -19,11 +19,12 @@
 #define UNFINISHED_FILE "FORMAT.new"
 #define DRAFT_FILE "FORMAT.draft"
 #define BALLAST_FILE "ballast"
+#define SCRATCH_PREFIX "sojourn-draft-"
 #define MAGIC "sojourn store format "
 
-/* Recovery writes a checkpoint, so it needs a little room even on a full disk. */
+/* Recovery fills in the last log file, which is sparse, and writes a checkpoint. */
 enum {
-    BALLAST_SIZE = 2 * 1024 * 1024
+    BALLAST_SIZE = 12 * 1024 * 1024
 };
 
 void sj_directory_fail_to(const sj_directory *directory, const char *action)
@@ -194,6 +195,21 @@ static void begin_draft(sj_directory *directory)
     begin_creating(directory);
 }
 
+/* Removes a draft of this user's whose maker has died. Anything else is left alone. */
+static void remove_stale_draft(const char *parent, const char *name)
+{
+    char path[PATH_MAX];
+    struct stat status;
+    snprintf(path, sizeof path, "%s/%s", parent, name);
+    sj_directory stale = {.path = sj_copy_text(path),
+                          .descriptor = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC),
+                          .was_missing = true};
+    stale.is_draft = stale.descriptor >= 0 && fstat(stale.descriptor, &status) == 0 &&
+                     status.st_uid == geteuid() && has_file(&stale, DRAFT_FILE) &&
+                     flock(stale.descriptor, LOCK_EX | LOCK_NB) == 0 && !has_file(&stale, FORMAT_FILE);
+    sj_directory_close(&stale);
+}
+
 static void take_store(sj_directory *directory, sj_access access)
 {
     if (has_file(directory, FORMAT_FILE))
@@ -205,6 +221,12 @@ static void take_store(sj_directory *directory, sj_access access)
     else if (access < SJ_DRAFT && (has_file(directory, UNFINISHED_FILE) ||
                                    (access == SJ_EXISTING_OR_NEW && every_entry(directory, is_negligible))))
         begin_creating(directory);
+    else if (has_file(directory, "objects.db"))
+        sj_fail(directory->failure,
+                "'%s' has a store's tables but no " FORMAT_FILE
+                " file; copy that from a backup, or if this release "
+                "wrote the store, make one with the line '" MAGIC "%d'",
+                directory->path, SJ_FORMAT_VERSION);
     else
         sj_fail(directory->failure,
                 "'%s' is not a Sojourn store: it has no " FORMAT_FILE " file; a new store needs an empty or "
@@ -227,6 +249,9 @@ void sj_directory_open(sj_directory *directory, const char *path, sj_access acce
         sj_fail(directory->failure, "'%s' is not a Sojourn store: it is not a directory", path);
     if (directory->descriptor < 0)
         sj_directory_fail_to(directory, "open");
+    if (access == SJ_READING && flock(directory->descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        sj_fail(directory->failure,
+                "the backup '%s' is in use: it is being run or read, or is the store itself", path);
     if (access != SJ_UNLOCKED)
         lock(directory);
     if (access == SJ_DRAFT)
@@ -235,6 +260,7 @@ void sj_directory_open(sj_directory *directory, const char *path, sj_access acce
         take_store(directory, access);
     if (access >= SJ_DRAFT)
         return;
+    remove_stale_draft(path, SJ_REPAIR_DIRECTORY);
     if (!has_room_for(directory, BALLAST_SIZE))
         unlinkat(directory->descriptor, BALLAST_FILE, 0);
     /* A killed engine leaves writes in the page cache. Recovery would build on them, and a later power cut
@@ -245,7 +271,14 @@ void sj_directory_open(sj_directory *directory, const char *path, sj_access acce
 void sj_directory_open_scratch(sj_directory *directory, const char *parent)
 {
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/sojourn-XXXXXX", parent);
+    DIR *listing = opendir(parent);
+    for (const struct dirent *entry; listing != NULL && (entry = readdir(listing)) != NULL;) {
+        if (strncmp(entry->d_name, SCRATCH_PREFIX, strlen(SCRATCH_PREFIX)) == 0)
+            remove_stale_draft(parent, entry->d_name);
+    }
+    if (listing != NULL)
+        closedir(listing);
+    snprintf(path, sizeof path, "%s/" SCRATCH_PREFIX "XXXXXX", parent);
     if (mkdtemp(path) == NULL)
         sj_fail(directory->failure, "cannot make a temporary directory in '%s': %s", parent, strerror(errno));
     sj_directory_open(directory, path, SJ_DRAFT);
@@ -255,7 +288,7 @@ void sj_directory_open_scratch(sj_directory *directory, const char *parent)
 /* The store works without ballast, so a failure here is no reason to stop. */
 static void take_on_ballast(const sj_directory *directory)
 {
-    if (!has_room_for(directory, 4 * (uint64_t)BALLAST_SIZE))
+    if (!has_room_for(directory, 2 * (uint64_t)BALLAST_SIZE))
         return;
     int file = openat(directory->descriptor, BALLAST_FILE, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
     if (file < 0)

@@ -11,6 +11,9 @@ enum {
 /* What a backup has beside a store's files. */
 #define SJ_MANIFEST_FILE "BACKUP"
 
+/* Within a store: the draft that a repair builds. */
+#define SJ_REPAIR_DIRECTORY "repair"
+
 typedef enum sj_access {
     SJ_EXISTING,
     SJ_EXISTING_OR_NEW,
@@ -36,7 +39,7 @@ static inline sj_directory sj_closed_directory(sj_failure *failure)
 
 /* Locks the directory, checks its format and syncs all that is in it. Close it even after a failure. */
 void sj_directory_open(sj_directory *directory, const char *path, sj_access access);
-/* A draft in a new directory of its own, within `parent`. */
+/* A draft in a new directory of its own, within `parent`. Any that were interrupted there are removed. */
 void sj_directory_open_scratch(sj_directory *directory, const char *parent);
 /* To be called once the databases are open. From here on a new directory or a draft counts as a store. */
 void sj_directory_finish_opening(sj_directory *directory);

@@ -26,6 +26,7 @@ struct sj_store {
     uint64_t effort_since_check;
     uint64_t redo_retention;
     bool is_unsafe; /* A call has failed, so what is in memory must not reach the disk. */
+    bool is_starved;
     atomic_int sync_error;
     pthread_mutex_t mutex;             /* Guards the rest, which both threads use. */
     ino_t known_files[SJ_KNOWN_FILES]; /* Files whose names are known to be on disk. */

@@ -10,6 +10,8 @@ typedef void sj_complaint_handler(void *context, sj_table table, const char *com
 /* Returns how many pages the table has. */
 uint64_t sj_check_pages(const sj_directory *directory, sj_table table, sj_complaint_handler *complain,
                         void *context);
+/* The latest position in the redo log that any sound page names. */
+uint64_t sj_latest_change(const sj_directory *directory);
 /* Puts each record of each sound page into the same table of a throwaway store. */
 void sj_salvage_table(const sj_directory *directory, sj_table table, sj_store *into);
 

@@ -186,6 +186,22 @@ static uint64_t count_own_records(sj_store *store)
     return count;
 }
 
+uint64_t sj_last_redo_position(sj_store *store, bool before_opening)
+{
+    uint64_t skipped = before_opening ? count_own_records(store) : 0;
+    DB_LOGC *cursor = NULL;
+    DB_LSN place = {0};
+    DBT record = {.flags = DB_DBT_REALLOC};
+    SJ_CALL(store, store->environment->log_cursor(store->environment, &cursor, 0));
+    int error = cursor->get(cursor, &place, &record, DB_LAST);
+    for (; skipped > 0 && error == 0; skipped--)
+        error = cursor->get(cursor, &place, &record, DB_PREV);
+    cursor->close(cursor, 0);
+    free(record.data);
+    sj_store_check(store, error == DB_NOTFOUND ? 0 : error);
+    return (uint64_t)place.file << 32 | place.offset;
+}
+
 /* What recovery worked on lies between the last checkpoint and the records written since opening. */
 sj_recovery_survey sj_survey_recovery(sj_store *store, const sj_redo_span *since)
 {

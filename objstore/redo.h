@@ -28,6 +28,9 @@ void sj_set_redo_retention(sj_store *store, uint64_t bytes);
 /* Takes a checkpoint, and gives what a copy of the tables that is begun now would need of the log so far. */
 sj_redo_span sj_mark_redo(sj_store *store);
 
+/* Where the last record begins, as its file times 2^32 plus its offset. Pages name their last change so. */
+uint64_t sj_last_redo_position(sj_store *store, bool before_opening);
+
 /* What recovery found after the last checkpoint. */
 typedef struct sj_recovery_survey {
     uint64_t bytes;

@@ -102,6 +102,21 @@ static bool has_complained_of(const sj_store *store, const char *text)
     return strstr(store->detail, text) != NULL;
 }
 
+static int shortage_behind(const sj_store *store, int error)
+{
+    const int shortages[] = {ENOSPC, EDQUOT, EFBIG};
+    for (size_t i = 0; i < SJ_COUNT(shortages); i++) {
+        if (error == shortages[i] || has_complained_of(store, strerror(shortages[i])))
+            return shortages[i];
+    }
+    return 0;
+}
+
+bool sj_store_is_starved(const sj_store *store)
+{
+    return store->is_starved;
+}
+
 void sj_store_check(sj_store *store, int error)
 {
     calling_store = NULL;
@@ -109,18 +124,24 @@ void sj_store_check(sj_store *store, int error)
     if (SJ_LIKELY(error == 0 && store->sync_error == 0))
         return;
     const char *path = store->is_durable ? store->directory.path : "(temporary)";
+    int shortage = shortage_behind(store, error);
     store->is_unsafe = true;
+    store->is_starved = store->sync_error != 0 || shortage != 0;
     if (store->sync_error != 0)
         sj_fail(store->failure, "cannot sync the store '%s': %s; it keeps its last commit", path,
                 strerror(store->sync_error));
-    const int shortages[] = {ENOSPC, EDQUOT, EFBIG};
-    for (size_t i = 0; i < SJ_COUNT(shortages); i++) {
-        if (error == shortages[i] || has_complained_of(store, strerror(shortages[i])))
-            sj_fail(
-                store->failure,
+    if (shortage != 0 && !store->is_durable)
+        sj_fail(store->failure, "cannot write a temporary file in '%s': %s; $TMPDIR names another directory",
+                sj_scratch_directory(), strerror(shortage));
+    if (shortage != 0)
+        sj_fail(store->failure,
                 "cannot write the store '%s': %s; it keeps its last commit, and goes on once there is room",
-                path, strerror(shortages[i]));
-    }
+                path, strerror(shortage));
+    if (has_complained_of(store, "past end of log"))
+        sj_fail(store->failure,
+                "the redo log of the store '%s' is damaged or incomplete, since the tables have later "
+                "changes; " SJ_LOG_ADVICE,
+                path);
     if (error == DB_RUNRECOVERY || has_complained_of(store, "checksum"))
         sj_fail(store->failure,
                 "the store '%s' is damaged, or its disk has failed%s; 'sojourn verify' says more", path,
@@ -130,7 +151,8 @@ void sj_store_check(sj_store *store, int error)
 
 static void check_read(sj_store *store, sj_table table, int error)
 {
-    if (error == DB_RUNRECOVERY && store->sync_error == 0 && has_complained_of(store, "checksum error")) {
+    bool is_torn = error == DB_RUNRECOVERY && has_complained_of(store, "checksum error");
+    if ((is_torn || error == DB_PAGE_NOTFOUND) && store->sync_error == 0) {
         const char *page = strstr(store->detail, "page ");
         unsigned long number = page != NULL ? strtoul(page + strlen("page "), NULL, 10) : 0;
         calling_store = NULL;
@@ -138,6 +160,8 @@ static void check_read(sj_store *store, sj_table table, int error)
         pthread_mutex_lock(&store->mutex);
         store->detail[0] = '\0';
         pthread_mutex_unlock(&store->mutex);
+        if (!is_torn)
+            sj_fail_damaged(store->failure, "%s has been cut short", sj_table_file(table));
         sj_fail_damaged(store->failure, "page %lu of %s has a wrong checksum", number, sj_table_file(table));
     }
     sj_store_check(store, error);
@@ -222,11 +246,24 @@ void sj_store_publish(sj_store *store)
     sj_directory_finish_opening(&store->directory);
 }
 
+/* Undoing reads the log, which can crash Berkeley DB once a write to that has failed. Closing would undo too,
+ * unless the environment has panicked. The next recovery does it instead; the price is the environment's
+ * memory. */
+static void abandon_transaction(sj_store *store)
+{
+    store->environment->set_flags(store->environment, DB_NOPANIC, 0);
+    store->environment->set_flags(store->environment, DB_PANIC_ENVIRONMENT, 1);
+    store->transaction = NULL;
+    memset(store->tables, 0, sizeof store->tables);
+}
+
 void sj_store_free(sj_store *store)
 {
     calling_store = store;
     if (store->environment != NULL && store->is_unsafe)
         store->environment->set_flags(store->environment, DB_NOFLUSH, 1);
+    if (store->environment != NULL && store->transaction != NULL && store->is_starved)
+        abandon_transaction(store);
     if (store->transaction != NULL)
         store->transaction->abort(store->transaction);
     for (int table = 0; table < SJ_TABLE_COUNT; table++) {

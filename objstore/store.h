@@ -37,6 +37,9 @@ sj_key sj_tagged_key(char tag, const void *bytes, size_t size);
 sj_key sj_key_after(sj_key key);
 uint64_t sj_key_number(const sj_key *key, size_t offset);
 
+/* For a store whose tables are ahead of its redo log. */
+#define SJ_LOG_ADVICE "'sojourn dump --salvage | sojourn load --store NEW' keeps what the tables hold"
+
 typedef struct sj_store sj_store;
 
 sj_store *sj_store_new(sj_failure *failure);
@@ -68,6 +71,8 @@ void sj_store_abort(sj_store *store);
 uint64_t sj_store_get_number(sj_store *store, sj_table table, sj_key key);
 void sj_store_put_number(sj_store *store, sj_table table, sj_key key, uint64_t number);
 
+/* Whether it failed for want of room or in a sync, which says nothing against its files. */
+bool sj_store_is_starved(const sj_store *store);
 /* Whether a transaction is open. */
 bool sj_store_is_writing(const sj_store *store);
 

@@ -5,6 +5,7 @@
 
 #include "classes/library.h"
 #include "objstore/pages.h"
+#include "objstore/redo.h"
 #include "txn/record.h"
 #include "vm/compiler/trial.h"
 #include "vm/sched/process.h"
@@ -44,6 +45,11 @@ bool sj_audit_pages(sj_audit *audit, const sj_directory *directory)
         sj_tell_progress(&audit->engine->watcher, "checking pages", (uint64_t)table, SJ_TABLE_COUNT);
         audit->pages += sj_check_pages(directory, (sj_table)table, note_bad_page, audit);
     }
+    if (audit->engine->is_open &&
+        sj_latest_change(directory) > sj_last_redo_position(audit->engine->store, false))
+        sj_complain(
+            audit, 0,
+            "the redo log is damaged or incomplete, since the tables have later changes; " SJ_LOG_ADVICE);
     return audit->problem_count == earlier;
 }
 
@@ -218,7 +224,7 @@ static uint64_t check_stream(sj_audit *audit, const sj_stream *stream)
 {
     stream_check check = {.audit = audit, .stream = stream};
     sj_stream_read(stream, 0, UINT64_MAX, check_entry, &check);
-    if (check.count > 0 && check.last != stream->last)
+    if ((check.count > 0 || stream->size > 0) && check.last != stream->last)
         sj_complain(audit, 0, "%s: it ends with entry %" PRIu64 ", and should with %" PRIu64,
                     sj_table_file(stream->table), check.last, stream->last);
     return check.count;

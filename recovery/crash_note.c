@@ -48,6 +48,18 @@ sj_crash_note *sj_crash_note_open(const sj_directory *directory)
     return note;
 }
 
+uint64_t sj_noted_durable_turn(const sj_directory *directory)
+{
+    sj_crash_note note = {0};
+    int file =
+        directory->descriptor < 0 ? -1 : openat(directory->descriptor, NOTE_FILE, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return 0;
+    bool is_read = read(file, &note, sizeof note) == sizeof note;
+    close(file);
+    return is_read ? note.durable_turn : 0;
+}
+
 void sj_crash_note_close(sj_crash_note *note)
 {
     note->process = 0;

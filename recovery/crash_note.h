@@ -19,11 +19,14 @@ typedef struct sj_crash_note {
     int64_t suspect_charges;
     volatile uint64_t crashes;
     uint64_t has_paused;
+    uint64_t durable_turn; /* If recovery ends before this one, the disk has lost what it had synced. */
 } sj_crash_note;
 
 /* Counts the last crash, if it was in a turn. Without the file, the note is only in memory. */
 sj_crash_note *sj_crash_note_open(const sj_directory *directory);
 void sj_crash_note_close(sj_crash_note *note);
+/* Reads it without counting anything. 0 if there is no note. */
+uint64_t sj_noted_durable_turn(const sj_directory *directory);
 /* Before a turn of the suspect's. Returns false if it has crashed the engine too often, and forgets that. */
 bool sj_may_try_again(sj_crash_note *note, int64_t charges);
 

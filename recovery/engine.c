@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <inttypes.h>
 
 #include "classes/library.h"
 #include "objstore/redo.h"
@@ -36,6 +37,29 @@ void sj_tell_failure(sj_engine *engine, const sj_failure *failure)
 {
     bool needs_advice = failure->is_damage && strchr(failure->message, '\n') == NULL;
     sj_tell(engine, "%s%s", failure->message, needs_advice ? "; 'sojourn verify' says more" : "");
+}
+
+void sj_warn(sj_engine *engine, const char *format, ...)
+{
+    sj_buffer text = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    sj_buffer_vformat(&text, format, arguments);
+    va_end(arguments);
+    engine->on_line(engine->line_context, text.data, text.size, true);
+    free(text.data);
+}
+
+void sj_warn_of_lost_turns(sj_engine *engine, bool is_at_once)
+{
+    uint64_t noted = sj_noted_durable_turn(sj_store_directory(engine->store));
+    if (noted > engine->txn.journal.turn)
+        (is_at_once ? sj_warn : sj_tell)(engine,
+                                         "warning: turn %" PRIu64
+                                         " had been on disk, but the redo log ends at turn %" PRIu64
+                                         ". It is damaged, or the disk lost writes that it had synced; what "
+                                         "the later turns sent out may come again",
+                                         noted, engine->txn.journal.turn);
 }
 
 const char *sj_engine_message(const sj_engine *engine)
@@ -180,13 +204,21 @@ void sj_open_tables(sj_engine *engine)
     sj_vm_init(&engine->vm, &engine->txn, &sj_predefined_library);
 }
 
+void sj_apply_retentions(void *context)
+{
+    sj_engine *engine = context;
+    if (engine->is_open)
+        sj_make_durable(engine);
+    sj_txn_set_retention(&engine->txn, engine->log_retention, engine->journal_retention);
+    if (engine->redo_retention != 0)
+        sj_set_redo_retention(engine->store, engine->redo_retention);
+}
+
 void sj_open_contents(sj_engine *engine)
 {
     if (sj_load_counters(&engine->txn))
         sj_load_root(&engine->txn.heap);
-    sj_txn_set_retention(&engine->txn, engine->log_retention, engine->journal_retention);
-    if (engine->redo_retention != 0)
-        sj_set_redo_retention(engine->store, engine->redo_retention);
+    sj_apply_retentions(engine);
     sj_gate_init(&engine->gate, &engine->txn, engine->loop);
     sj_open_world(&engine->vm);
     engine->is_open = true;
@@ -225,6 +257,7 @@ sj_status sj_engine_open(sj_engine *engine, const char *directory, unsigned flag
         return SJ_OK;
     }
     sj_tell_failure(engine, &engine->failure);
+    engine->is_wrecked &= !sj_store_is_starved(engine->store);
     engine->is_busy = sj_store_directory(engine->store)->is_busy;
     /* Another try may find the store free. */
     if (engine->is_busy) {

@@ -24,10 +24,10 @@ struct sj_engine {
     uint64_t log_retention;
     uint64_t journal_retention;
     uint64_t redo_retention;
-    sj_stress stress;
     sj_line_handler *on_line;
     void *line_context;
     sj_watcher watcher;
+    sj_stress stress;
     bool stays_up; /* With nothing to do, sj_engine_run waits for more. */
     bool is_paused;
     void (*on_ready)(sj_engine *engine); /* Once sj_engine_run can be asked things. */
@@ -66,6 +66,10 @@ struct sj_engine {
 /* Appends a line to the engine's message, with its control characters escaped. */
 SJ_PRINTF(2, 3) void sj_tell(sj_engine *engine, const char *format, ...);
 void sj_tell_failure(sj_engine *engine, const sj_failure *failure);
+/* Tells the operator at once of something that belongs in no log. */
+SJ_PRINTF(2, 3) void sj_warn(sj_engine *engine, const char *format, ...);
+/* If recovery ended before a turn that had been on disk: says so at once, or else in the engine's message. */
+void sj_warn_of_lost_turns(sj_engine *engine, bool is_at_once);
 /* Calls the work under the engine's guard, if the engine is open and sound. */
 sj_status sj_engine_try(sj_engine *engine, void (*work)(void *context), void *context);
 /* Returns false if the work met damage, which the engine's failure then describes. The engine has gone back
@@ -82,6 +86,8 @@ void sj_tidy_up(sj_engine *engine);
 sj_directory *sj_attach_store(sj_engine *engine);
 void sj_open_tables(sj_engine *engine);
 void sj_open_contents(sj_engine *engine);
+/* Gives the store those of the engine's settings that it remembers. The context is the engine. */
+void sj_apply_retentions(void *context);
 /* An engine with no store, and the same cache size and watcher. */
 sj_engine *sj_engine_like(const sj_engine *engine);
 

@@ -7,6 +7,7 @@
 #include "recovery/loader.h"
 #include "recovery/maintenance.h"
 #include "vm/compiler/trial.h"
+#include "vm/sched/process.h"
 
 enum {
     LINES_PER_BATCH = 4096,
@@ -100,8 +101,8 @@ static void take_object(sj_loader *loader)
     uint64_t id = (uint64_t)sj_take_integer(loader, loader->line, "id", 1, SJ_KEY_MAX);
     if (id <= loader->last_id)
         sj_refuse_line(loader, "is out of order: objects come by rising id");
-    const sj_landmark *landmark = loader->landmarks.count > 0 ? &SJ_LAST(loader->landmarks) : NULL;
-    if (landmark == NULL || landmark->line + loader->objects - landmark->rank != loader->reader.number)
+    sj_landmark last = loader->landmarks.count > 0 ? SJ_LAST(loader->landmarks) : (sj_landmark){0};
+    if (last.line + loader->objects - last.rank != loader->reader.number)
         SJ_PUSH(loader->landmarks, (sj_landmark){loader->objects, loader->reader.number});
     loader->last_id = id;
     loader->objects++;
@@ -170,15 +171,22 @@ static void pack_input(sj_loader *loader, msgpack_packer *packer, json_t *value,
 static void take_input(sj_loader *loader)
 {
     sj_stream *stream = &loader->engine->txn.journal.stream;
+    static const json_type types[SJ_INPUT_COUNT] = {
+        [SJ_INPUT_TIME] = JSON_ARRAY,     [SJ_INPUT_RANDOM] = JSON_OBJECT, [SJ_INPUT_TIMERS] = JSON_INTEGER,
+        [SJ_INPUT_SYNCED] = JSON_INTEGER, [SJ_INPUT_CHECKS] = JSON_OBJECT, [SJ_INPUT_COMMAND] = JSON_ARRAY};
     const char *names[SJ_INPUT_COUNT];
     for (int input = 0; input < SJ_INPUT_COUNT; input++)
         names[input] = sj_input_name((sj_input)input);
     uint64_t turn = begin_entry(loader, stream, &loader->input_turn);
     msgpack_packer packer = sj_stream_add(stream, 3);
     msgpack_pack_uint64(&packer, turn);
-    msgpack_pack_uint64(&packer, sj_index_of_name(loader, sj_take_string(loader, loader->line, "input"),
-                                                  names, SJ_INPUT_COUNT, "kind of input"));
-    pack_input(loader, &packer, sj_take_any(loader, loader->line, "value"), 0);
+    size_t kind = sj_index_of_name(loader, sj_take_string(loader, loader->line, "input"), names,
+                                   SJ_INPUT_COUNT, "kind of input");
+    msgpack_pack_uint64(&packer, kind);
+    json_t *value = sj_take_any(loader, loader->line, "value");
+    if (json_typeof(value) != types[kind])
+        sj_refuse_line(loader, "has a value that does not fit a '%s' input", names[kind]);
+    pack_input(loader, &packer, value, 0);
     loader->engine->txn.journal.fingerprinted = stream->pending.size;
 }
 
@@ -309,6 +317,10 @@ static void load(void *context)
     sj_look_for_root(engine);
     if (loader->is_salvaged && txn->heap.root != NULL)
         loader->suspended = sj_mend(engine, &loader->bereft);
+    if (loader->is_salvaged && (txn->heap.root == NULL || sj_engine_place(loader->vm) == NULL))
+        sj_refuse_line(
+            loader,
+            "ends a salvage that lacks the root object or the engine place, which no store can do without");
     audit_draft(loader);
     sj_save_retention(txn, loader->log_retention, loader->journal_retention);
     sj_store_publish(engine->store);

@@ -41,6 +41,7 @@ static void let_through(sj_engine *engine)
     sj_txn *txn = &engine->txn;
     sj_progress durable = engine->gate.durable;
     engine->opened_batch = durable.batch;
+    engine->crash_note->durable_turn = durable.turn;
     if (durable.line > txn->delivered_line && engine->output_error == 0) {
         sj_stream_read(&txn->log, txn->delivered_line, durable.line, deliver_line, engine);
         if (engine->output_error == 0)
@@ -253,6 +254,7 @@ static void run_and_judge(void *context)
     outcome *outcome = context;
     sj_engine *engine = outcome->engine;
     uint64_t earlier_failures = sj_count_failed_programs(engine, 0);
+    sj_warn_of_lost_turns(engine, true);
     if (engine->on_ready != NULL)
         engine->on_ready(engine);
     run(engine);

@@ -128,6 +128,19 @@ static bool take_input(FILE *file, sj_buffer *input)
     return size == 0 && ftruncate(fileno(file), 0) == 0 && fseek(file, 0, SEEK_SET) == 0;
 }
 
+/* The asker's options count as they would if it had opened the store. */
+static void take_retentions(sj_engine *engine, const json_t *sizes)
+{
+    uint64_t *settings[] = {&engine->log_retention, &engine->journal_retention, &engine->redo_retention};
+    bool has_any = false;
+    for (size_t i = 0; i < SJ_COUNT(settings); i++) {
+        *settings[i] = (uint64_t)json_integer_value(json_array_get(sizes, i));
+        has_any |= *settings[i] != 0;
+    }
+    if (has_any)
+        sj_engine_try(engine, sj_apply_retentions, engine);
+}
+
 static sj_status answer(sj_engine *engine, json_t *request, FILE *output)
 {
     sj_query query = {0};
@@ -144,6 +157,7 @@ static sj_status answer(sj_engine *engine, json_t *request, FILE *output)
                 LONGEST_INPUT >> 20);
     } else {
         query.is_json = is_json;
+        take_retentions(engine, json_object_get(request, "retentions"));
         query.input = sj_buffer_bytes(&input);
         status = sj_run_query(engine, &query, output);
     }
@@ -208,10 +222,12 @@ static bool take_packet(void *context, sj_bytes packet)
 /* Returns false if no engine answered. */
 static bool ask_engine(reply *reply, const char *store, const sj_query *query, FILE *scratch)
 {
+    const sj_engine *engine = reply->engine;
     json_t *request =
-        json_pack("{sisssosbsO*}", "version", PROTOCOL_VERSION, "command", query->command, "subject",
+        json_pack("{sisssosbsO*s[III]}", "version", PROTOCOL_VERSION, "command", query->command, "subject",
                   sj_json_text((sj_bytes){query->subject, strnlen(query->subject, LONGEST_SUBJECT)}), "json",
-                  query->is_json, "options", query->options);
+                  query->is_json, "options", query->options, "retentions", (json_int_t)engine->log_retention,
+                  (json_int_t)engine->journal_retention, (json_int_t)engine->redo_retention);
     char *text = json_dumps(request, JSON_COMPACT);
     sj_buffer_truncate(&reply->engine->message, 0);
     bool is_answered = sj_control_ask(store, sj_text_bytes(text), scratch, take_packet, reply);

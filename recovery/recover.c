@@ -130,6 +130,7 @@ static void write_account(void *context)
     const account *account = context;
     sj_report *report = account->report;
     bool is_json = report->query->is_json;
+    sj_warn_of_lost_turns(report->engine, false);
     write_opening(report, account->repair,
                   account->repair != NULL ? account->repair->survey
                                           : sj_survey_recovery(report->engine->store, NULL));

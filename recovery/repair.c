@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <unistd.h>
 
+#include "objstore/pages.h"
 #include "recovery/audit.h"
 #include "recovery/maintenance.h"
 
@@ -44,7 +45,7 @@ static void rebuild_tables(repair *repair)
     sj_redo_span logs = sj_list_logs(&repair->store, &bytes);
     demand_logs(repair, &manifest, logs);
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/repair", repair->store_path);
+    snprintf(path, sizeof path, "%s/" SJ_REPAIR_DIRECTORY, repair->store_path);
     sj_directory *draft = sj_attach_store(copy);
     sj_directory_open(draft, path, SJ_DRAFT);
     draft->was_missing = true;
@@ -53,6 +54,12 @@ static void rebuild_tables(repair *repair)
     sj_copy_logs(&repair->store, draft, logs, &copy->watcher);
     sj_open_tables(copy);
     repair->outcome->survey = sj_survey_recovery(copy->store, &manifest.span);
+    if (sj_latest_change(&repair->store) > sj_last_redo_position(copy->store, true))
+        sj_fail(
+            &copy->failure,
+            "the redo log of '%s' is damaged or incomplete: its tables have later changes, which a repair "
+            "would lose. Nothing was changed. " SJ_LOG_ADVICE,
+            repair->store_path);
     sj_open_contents(copy);
     sj_demand_soundness(copy, "nothing was changed, because the repaired store");
     sj_move_tables(draft, &repair->store);

@@ -205,15 +205,26 @@ static void take_turn(replay *replay)
                 class, process);
 }
 
+static void read_next_date(void *context)
+{
+    replay *replay = context;
+    sj_stream *log = &replay->target->txn.log;
+    sj_fields entry;
+    if (sj_stream_seek(&replay->lines, log->last + 1, &entry) != 0)
+        replay->dated_line = replay->lines.last;
+    sj_stream_set_time(log, replay->lines.time);
+}
+
+/* From any damage in the store's log on, lines get the time of the input before them. */
 static void date_next_line(replay *replay)
 {
     sj_stream *log = &replay->target->txn.log;
-    sj_fields entry;
     if (log->last < replay->source->txn.log.written && log->last >= replay->dated_line) {
-        replay->dated_line =
-            sj_stream_seek(&replay->lines, log->last + 1, &entry) != 0 ? replay->lines.last : UINT64_MAX;
-        sj_stream_set_time(log, replay->lines.time);
+        replay->dated_line = UINT64_MAX;
+        sj_survives(replay->source, read_next_date, replay);
     }
+    if (replay->dated_line == UINT64_MAX)
+        sj_stream_set_time(log, replay->inputs.time);
 }
 
 static void execute(replay *replay)
@@ -223,7 +234,8 @@ static void execute(replay *replay)
     for (;;) {
         input input = next_input(replay);
         bool is_input_due = input.turn <= txn->journal.turn;
-        if (txn->journal.turn == replay->last_turn && (!is_input_due || !replay->is_to_the_end))
+        if (txn->journal.turn == replay->last_turn &&
+            (!is_input_due || replay->last_turn < replay->source->txn.journal.turn))
             break;
         date_next_line(replay);
         if (is_input_due)

@@ -146,8 +146,10 @@ void sj_report_audit(sj_report *report)
     sj_engine *engine = report->engine;
     inquiry inquiry = {report, {.engine = engine}, NULL, 0};
     sj_engine *copy = NULL;
-    if (engine->is_open)
+    if (engine->is_open) {
+        sj_warn_of_lost_turns(engine, false);
         sj_store_checkpoint(engine->store, true);
+    }
     bool are_pages_sound = sj_audit_pages(&inquiry.audit, sj_store_directory(engine->store));
     if (are_pages_sound && !engine->is_open && !engine->failure.is_damage) {
         sj_tell_failure(engine, &engine->failure);

@@ -36,6 +36,7 @@ typedef struct salvage {
     uint64_t id;
     uint64_t saved_line;
     uint64_t saved, lost;
+    bool has_root;
 } salvage;
 
 /* One that names a class that is lost is of no use. */
@@ -55,6 +56,7 @@ static void save_object(void *context)
     sj_report *report = &salvage->report;
     sj_write_json_line(report, sj_dump_object(report, sj_load_id(report->vm->heap, salvage->id)));
     salvage->saved++;
+    salvage->has_root |= salvage->id == SJ_ROOT_ID;
 }
 
 static void write_loss(salvage *salvage, uint64_t id, uint64_t owner, const char *problem)
@@ -125,14 +127,17 @@ void sj_report_salvage(sj_report *report)
     if (engine->is_open)
         sj_store_checkpoint(engine->store, true);
     sj_engine *copy = sj_engine_like(engine);
-    salvage salvage = {.report = {copy, &copy->vm, report->query, report->output},
-                       .directory = sj_store_directory(engine->store)};
+    salvage salvage = {
+        .report = {.engine = copy, .vm = &copy->vm, .query = report->query, .output = report->output},
+        .directory = sj_store_directory(engine->store)};
     if (!sj_guard(&copy->failure, save_everything, &salvage)) {
         sj_tell_failure(engine, &copy->failure);
         report->status = SJ_STORE_UNUSABLE;
     } else {
         sj_tell(engine, "salvaged %" PRIu64 " record%s; %" PRIu64 " %s known to be lost", salvage.saved,
                 sj_plural(salvage.saved), salvage.lost, salvage.lost == 1 ? "is" : "are");
+        if (!salvage.has_root)
+            sj_refuse_query(report, "the root object is lost, so 'load' will not take this dump");
     }
     if (!engine->is_open)
         sj_tell(engine, "the store could not be opened, so turns since its last checkpoint may be missing");

@@ -84,16 +84,15 @@ void sj_command_eval(sj_report *report)
     const sj_object *session = sj_session(report->vm);
     uint64_t ticket = ticket_of(report);
     uint64_t earlier = sj_running_input(report->vm);
+    bool is_new = sj_find_input(report->vm, ticket).state == SJ_INPUT_UNKNOWN;
     if (report->engine->is_paused)
         sj_refuse_query(report, "the engine is paused; 'sojourn resume' lets it take inputs");
     else if (session != NULL && !sj_is_nil(session->slots[SJ_PROCESS_SUSPENSION]))
         sj_refuse_query(report, "the session is suspended; 'sojourn resume %" PRIu64 "' lets it take inputs",
                         session->id);
-    else if (sj_find_input(report->vm, ticket).state != SJ_INPUT_UNKNOWN)
-        sj_command_follow(report);
-    else if (earlier != 0)
+    else if (is_new && earlier != 0)
         write_news(report, earlier, INT64_MAX);
-    else if (compile_and_begin(report, ticket))
+    else if (!is_new || compile_and_begin(report, ticket))
         sj_command_follow(report);
     else
         report->status = SJ_PROGRAM_FAILED;

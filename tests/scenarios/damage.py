@@ -107,7 +107,7 @@ def test_a_page_that_recovery_needs(sandbox):
     tear(sandbox, b"\xa3cyd", half=1)
     assert "is damaged" in sandbox.run("run", status=3, **LEAKS).stderr
     assert "wrong checksum" in sandbox.run("verify", status=1, **LEAKS).stdout
-    assert "ann-note-300-" in sandbox.run("dump", "--salvage", **LEAKS).stdout
+    assert "ann-note-300-" in sandbox.run("dump", "--salvage", status=1, **LEAKS).stdout
     sandbox.run("recover", "--from", "copy")
     assert sandbox.run("dump").stdout == before
 
@@ -204,3 +204,88 @@ def test_process_that_crashes_the_engine(sandbox):
     assert [run.returncode == 0 for run in runs] == [False, False, False, True], runs
     assert "Glutton" in runs[3].stderr and "crashed the engine at 3 starts" in runs[3].stderr
     assert sandbox.logs() == ["before", "after"] and sandbox.states()["Glutton"] == "suspended"
+
+
+def test_a_store_is_sound_during_an_input(sandbox):
+    sandbox.serve()
+    sandbox.start_until("begun", "eval", 'Console.print("begun"); *.wait(1000)')
+    assert sandbox.report("verify")["sound"]
+    sandbox.run("backup", "copy")
+    sandbox.run("load", "--store", "loaded", stdin=sandbox.run("dump").stdout)
+    sandbox.run("kill", sandbox.report("ps")[-1]["id"])
+    assert sandbox.report("verify")["sound"]
+
+
+def test_tables_that_are_ahead_of_the_redo_log(sandbox):
+    log = sandbox.store / "log.0000000001"
+    sandbox.run("eval", "n: = 1")
+    sandbox.run("backup", "copy")
+    start = len(log.read_bytes().rstrip(b"\0"))
+    for _ in range(4):
+        sandbox.run("eval", "n = n + 1")
+    data = bytearray(log.read_bytes())
+    data[(start + len(data.rstrip(b"\0"))) // 2] ^= 1
+    log.write_bytes(data)
+    assert "which a repair would lose" in sandbox.run("recover", "--from", "copy", status=3).stderr
+    assert "the redo log is damaged" in sandbox.run("verify", status=1).stdout
+    assert "the redo log is damaged" in sandbox.run("backup", "later", status=3).stderr
+    sandbox.run("load", "--store", "new", stdin=sandbox.run("dump", "--salvage").stdout)
+    assert sandbox.run("eval", "--store", "new", "n").stdout == "5\n"
+
+
+def test_replay_to_the_last_turn_keeps_later_commands(sandbox):
+    sandbox.run("eval", "1")
+    sandbox.run("backup", "copy")
+    sandbox.run("kill", put_keepers_to_sleep(sandbox)["bob"])
+    processes = sandbox.report("ps")
+    data = bytearray((sandbox.store / "output.db").read_bytes())
+    data[4096 + 3000] ^= 1
+    (sandbox.store / "output.db").write_bytes(data)
+    sandbox.run("replay", "--from", "copy", "--to", sandbox.report("recover")["turn"], "--into", "new")
+    assert [each["id"] for each in sandbox.report("ps", "--store", "new")] == [each["id"] for each in processes]
+    assert "cyd is up" in sandbox.run("logs", "--store", "new").stdout
+
+
+def test_salvage_without_the_first_page(sandbox):
+    put_keepers_to_sleep(sandbox)
+    count = sandbox.report("verify")["records"]
+    for table in ("objects.db", "classes.db"):
+        with open(sandbox.store / table, "r+b") as file:
+            file.write(bytes(4096))
+    assert f"salvaged {count} records; 0 are" in sandbox.run("dump", "--salvage", **LEAKS).stderr
+    (sandbox.store / "objects.db").write_bytes(b"")
+    assert "the root object is lost" in sandbox.run("dump", "--salvage", status=1, **LEAKS).stderr
+
+
+def test_tables_that_were_cut_short_or_replaced(sandbox):
+    sandbox.run("eval", "x: = 1; Engine.sync()")
+    empty = (sandbox.store / "output.db").read_bytes()
+    put_keepers_to_sleep(sandbox)
+    (sandbox.store / "output.db").write_bytes(empty)
+    assert "output.db: it ends with entry 0" in sandbox.run("verify", status=1).stdout
+    (sandbox.store / "objects.db").write_bytes((sandbox.store / "objects.db").read_bytes()[:-4096])
+    assert "objects.db has been cut short" in sandbox.run("dump", status=3).stderr
+
+
+def test_interrupted_drafts_are_removed(sandbox):
+    sandbox.run("eval", "1")
+    sandbox.run("backup", "copy")
+    drafts = [sandbox.store / "repair", sandbox.path / "sojourn-draft-abcdef"]
+    for draft in drafts:
+        shutil.copytree(sandbox.path / "copy", draft)
+        (draft / "FORMAT").rename(draft / "FORMAT.draft")
+    sandbox.run("replay", "--from", "copy", TMPDIR=str(sandbox.path))
+    assert not any(draft.exists() for draft in drafts)
+
+
+def test_turns_lost_from_the_middle_of_the_redo_log_are_warned_of(sandbox):
+    engine = sandbox.start_until("99\n", "run", sandbox.write("a.tele", "for i: Integer to 99 { Console.print(i); Engine.sync() }; *.wait(1000)"))
+    sandbox.kill(engine)
+    log = sandbox.store / "log.0000000001"
+    data = bytearray(log.read_bytes())
+    data[len(data.rstrip(b"\0")) * 3 // 4] ^= 1
+    log.write_bytes(data)
+    for command in ("recover", "verify"):
+        assert "had been on disk, but the redo log ends at turn" in sandbox.run(command).stderr
+    sandbox.serve()
+    assert "had been on disk" in sandbox.output("stderr")

@@ -43,6 +43,7 @@ def test_full_disk(sandbox):
         stopped = recording.run("run", *SMALL_CACHE, *bank.command, statuses=(3,), full=at)
         assert "No space left on device" in stopped.errors, stopped.errors
         assert "No space left on device" in recording.run("run", *bank.command, statuses=(3,), full=1).errors
+        assert "No space left on device" in recording.run("verify", statuses=(3,), full=1).errors
         check_store(recording.root, "sojourn.store", recording.output().splitlines(), bank)
 
 

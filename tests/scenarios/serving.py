@@ -98,3 +98,10 @@ def test_recover_reports_a_crash(sandbox):
     assert overdue["class"] == "Main" and 3600 <= overdue["secondsLate"] < 7200
     plain = sandbox.run("recover").stdout
     assert "replayed 0 transactions" in plain and "turn is 5" in plain and "a.tele:3" in plain and "No timer" in plain
+
+
+def test_retentions_reach_a_running_engine(sandbox):
+    sandbox.serve()
+    sandbox.run("eval", "--redo-retention", "1G", "--log-retention", "1M", "1")
+    stat = sandbox.report("stat")
+    assert [stat[each]["retention"] for each in ("redo", "log", "journal")] == [1 << 30, 1 << 20, 64 << 20]

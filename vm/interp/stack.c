@@ -1,5 +1,5 @@
 /* The memory of call stacks, and their descriptions. */
-#include "vm/interp/vm.h"
+#include "vm/interp/describe.h"
 
 static size_t register_capacity(const sj_stack *stack)
 {
@@ -186,7 +186,9 @@ void sj_describe_stack(sj_buffer *out, const sj_stack *stack)
         if (sj_frame_is_predefined(frame))
             continue;
         sj_position position = sj_frame_position(frame);
-        sj_buffer_format(out, "\n  at %s:%u in ", position.source->name, position.line);
+        sj_buffer_add_text(out, "\n  at ");
+        sj_add_escaped(out, sj_text_bytes(position.source->name), 0);
+        sj_buffer_format(out, ":%u in ", position.line);
         sj_describe_frame(out, frame);
     }
 }

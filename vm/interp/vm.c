@@ -71,7 +71,7 @@ void sj_vm_revert(sj_vm *vm)
     vm->context = (sj_context){0};
     vm->result = vm->exception = sj_nil();
     vm->queued = (sj_queued){0};
-    vm->abandoned.count = vm->charges.count = 0;
+    vm->abandoned.count = vm->ending.count = vm->charges.count = 0;
     free(vm->charge_index.entries);
     vm->charge_index = (sj_word_table){0};
     sj_txn_revert(vm->txn);
@@ -88,5 +88,6 @@ void sj_vm_free(sj_vm *vm)
     free(vm->trace.data);
     free(vm->charges.items);
     free(vm->abandoned.items);
+    free(vm->ending.items);
     free(vm->charge_index.entries);
 }

@@ -58,6 +58,7 @@ struct sj_vm {
     sj_queued queued; /* What is being worked on, and is set aside if that meets damage. */
     sj_savepoint turn_start;
     sj_objects abandoned; /* Half-made processes from earlier turns that this one gave up. */
+    sj_objects ending;    /* The processes that a termination has yet to destroy. */
     int64_t cut_at;
     int64_t atomic_limit;
     uint32_t atomic_depth;

@@ -3,6 +3,7 @@
 
 #include "vm/interp/catalog.h"
 #include "vm/interp/graph.h"
+#include "vm/sched/session.h"
 
 bool sj_passes_filter(sj_vm *vm, sj_class *class, const sj_class_filter *filter)
 {
@@ -19,6 +20,12 @@ uint64_t sj_class_name_key(sj_vm *vm, sj_symbol *name)
 static uint64_t key_of(sj_vm *vm, sj_class *class)
 {
     return sj_class_name_key(vm, sj_name_of_class(&vm->classes, class));
+}
+
+/* The session has another class during each input. */
+static sj_class *listed_class(sj_vm *vm, const sj_object *process)
+{
+    return sj_is_session(vm, process) ? sj_idle_session_class(vm) : process->class;
 }
 
 /* The map of the class's processes, or NULL. */
@@ -38,11 +45,11 @@ static sj_object *find_members(sj_vm *vm, const sj_object *holder, uint32_t slot
 void sj_add_to_roster(sj_vm *vm, sj_object *holder, uint32_t slot, sj_object *process)
 {
     sj_cursor cursor;
-    sj_object *members = find_members(vm, holder, slot, process->class, &cursor);
+    sj_object *members = find_members(vm, holder, slot, listed_class(vm, process), &cursor);
     if (members == NULL) {
+        sj_class *class = listed_class(vm, process);
         members = sj_map_new(vm->heap, 2, holder->owner);
-        sj_value kind[] = {sj_keyed(key_of(vm, process->class), 0), sj_class_value(process->class),
-                           sj_link(members)};
+        sj_value kind[] = {sj_keyed(key_of(vm, class), 0), sj_class_value(class), sj_link(members)};
         sj_map_insert(vm->heap, sj_need_part(vm, holder, slot, 3), kind);
     }
     sj_value entry[] = {sj_id_link(process), sj_nil()};
@@ -52,7 +59,7 @@ void sj_add_to_roster(sj_vm *vm, sj_object *holder, uint32_t slot, sj_object *pr
 void sj_remove_from_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, sj_object *process)
 {
     sj_cursor cursor;
-    sj_object *members = find_members(vm, holder, slot, process->class, &cursor);
+    sj_object *members = find_members(vm, holder, slot, listed_class(vm, process), &cursor);
     if (members != NULL && sj_map_remove(vm->heap, members, sj_id_link(process)) && members->count == 0) {
         sj_tree_remove(vm->heap, &cursor);
         sj_destroy(vm->heap, members);
@@ -62,7 +69,7 @@ void sj_remove_from_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, sj
 bool sj_is_in_roster(sj_vm *vm, const sj_object *holder, uint32_t slot, const sj_object *process)
 {
     sj_cursor cursor;
-    sj_object *members = find_members(vm, holder, slot, process->class, &cursor);
+    sj_object *members = find_members(vm, holder, slot, listed_class(vm, process), &cursor);
     return members != NULL && sj_map_find(vm->heap, members, process->id, &cursor) != NULL;
 }
 

@@ -135,7 +135,7 @@ static void put_record(sj_vm *vm, sj_object *records, uint64_t removed, sj_input
         sj_sequence_append(vm->heap, records, sj_integer((int64_t)fields[i]));
 }
 
-static sj_class *idle_class(sj_vm *vm)
+sj_class *sj_idle_session_class(sj_vm *vm)
 {
     return sj_prepare_class(&vm->classes, sj_predefined(&vm->classes, SJ_SESSION_CLASS));
 }
@@ -143,7 +143,7 @@ static sj_class *idle_class(sj_vm *vm)
 /* The inherited properties keep their values, and the input's own start as nil. */
 static void change_class(sj_vm *vm, sj_object *session, sj_class *class)
 {
-    const sj_class *idle = idle_class(vm);
+    const sj_class *idle = sj_idle_session_class(vm);
     sj_value *slots = sj_allocate(class->shape.slot_count * sizeof(sj_value));
     for (uint32_t i = 0; i < idle->order_count; i++) {
         const sj_definition *definition = idle->order[i].class->definition;
@@ -157,7 +157,7 @@ static void change_class(sj_vm *vm, sj_object *session, sj_class *class)
 
 static sj_object *make_session(sj_vm *vm)
 {
-    sj_object *session = sj_process_new(vm, idle_class(vm), sj_engine_place(vm), NULL);
+    sj_object *session = sj_process_new(vm, sj_idle_session_class(vm), sj_engine_place(vm), NULL);
     session->flags |= SJ_INITIALIZED;
     session->bar = 0;
     sj_enter_place(vm, session, sj_engine_place(vm), sj_nil());
@@ -247,7 +247,7 @@ void sj_end_input(sj_vm *vm, sj_input_state state)
     if (state == SJ_INPUT_DONE)
         keep_declarations(vm, session, variables_of(session) + earlier_count);
     sj_drop_part(vm, session, SJ_SESSION_DECLARED);
-    change_class(vm, session, idle_class(vm));
+    change_class(vm, session, sj_idle_session_class(vm));
     record.state = state;
     record.last_line = vm->txn->log.last;
     sj_object *records = sj_part(vm, session, SJ_SESSION_INPUTS);

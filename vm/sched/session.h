@@ -43,6 +43,8 @@ static inline bool sj_is_session(const sj_vm *vm, const sj_object *process)
     return process == sj_linked(vm->heap->root->slots[SJ_ROOT_SESSION]);
 }
 
+sj_class *sj_idle_session_class(sj_vm *vm);
+
 /* The `find` and `list` of an sj_input_source, whose context is the vm. */
 void sj_find_declaration(void *context, sj_bytes name, sj_buffer *declaration);
 void sj_list_declared_names(void *context, sj_buffer *names);

@@ -106,18 +106,18 @@ static void announce_death(sj_vm *vm, sj_object *process, sj_value exception)
         sj_send_process_event(vm, SJ_CLASS_DEATH_EVENT, place, place, record, exception);
 }
 
-static void add_occupants(sj_vm *vm, const sj_object *place, sj_objects *ending)
+static void add_occupants(sj_vm *vm, const sj_object *place)
 {
     sj_cursor cursor;
     for (const sj_value *entry = sj_seek_part(vm, place, SJ_PROCESS_CONTACTS, 0, &cursor); entry != NULL;
          entry = sj_map_next(vm->heap, &cursor)) {
         if (sj_follow(vm->heap, entry[0]) != NULL)
-            SJ_PUSH(*ending, entry[0].as.object);
+            SJ_PUSH(vm->ending, entry[0].as.object);
     }
 }
 
 /* The processes in whose constructors the activation rests, which nobody else could finish. */
-static void add_unfinished(sj_vm *vm, const sj_object *activation, sj_objects *ending)
+static void add_unfinished(sj_vm *vm, const sj_object *activation)
 {
     const sj_stack *stack = activation->items;
     for (size_t i = 0; stack != NULL && i < stack->blocks.count; i++) {
@@ -125,44 +125,41 @@ static void add_unfinished(sj_vm *vm, const sj_object *activation, sj_objects *e
         sj_object *made = block->kind == SJ_BLOCK_CONSTRUCTING ? sj_follow(vm->heap, block->operand) : NULL;
         if (made != NULL && sj_has_trait(made, SJ_TRAIT_PROCESS)) {
             announce_death(vm, made, sj_nil());
-            SJ_PUSH(*ending, made);
+            SJ_PUSH(vm->ending, made);
         }
     }
 }
 
-/* Destroys these and all that cannot outlive them, and frees the list. */
-static void destroy_all(sj_vm *vm, sj_objects ending)
+/* Destroys the vm's ending processes, and all that cannot outlive them. */
+static void destroy_all(sj_vm *vm)
 {
-    for (size_t i = 0; i < ending.count; i++) {
-        const sj_object *process = ending.items[i];
+    for (size_t i = 0; i < vm->ending.count; i++) {
+        const sj_object *process = vm->ending.items[i];
         uint64_t id = 0;
         if (sj_has_trait(process, SJ_TRAIT_PLACE))
-            add_occupants(vm, process, &ending);
+            add_occupants(vm, process);
         for (const sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;)
-            add_unfinished(vm, activation, &ending);
+            add_unfinished(vm, activation);
     }
-    while (ending.count > 0) {
-        sj_object *process = SJ_POP(ending);
+    while (vm->ending.count > 0) {
+        sj_object *process = SJ_POP(vm->ending);
         if (!sj_is_destroyed(process))
             destroy_process(vm, process);
     }
-    free(ending.items);
     vm->heap->clock++;
 }
 
 void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception)
 {
-    sj_objects ending = {0};
     announce_death(vm, process, exception);
-    SJ_PUSH(ending, process);
-    destroy_all(vm, ending);
+    SJ_PUSH(vm->ending, process);
+    destroy_all(vm);
 }
 
 void sj_abandon_constructions(sj_vm *vm, const sj_object *process)
 {
-    sj_objects ending = {0};
-    add_unfinished(vm, sj_part(vm, process, SJ_PROCESS_LIVE), &ending);
-    destroy_all(vm, ending);
+    add_unfinished(vm, sj_part(vm, process, SJ_PROCESS_LIVE));
+    destroy_all(vm);
 }
 
 /* The list needs no marking, since an older process that has been destroyed is in the turn's snapshots. */

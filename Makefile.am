@@ -41,6 +41,8 @@ libengine_la_SOURCES = \
 	txn/map.c \
 	txn/map.h \
 	txn/object.h \
+	txn/owners.c \
+	txn/owners.h \
 	txn/pool.h \
 	txn/read.c \
 	txn/record.h \
@@ -129,15 +131,26 @@ libengine_la_SOURCES = \
 	vm/interp/vm.h \
 	vm/sched/aside.c \
 	vm/sched/aside.h \
+	vm/sched/blob.h \
 	vm/sched/clone.c \
 	vm/sched/clone.h \
 	vm/sched/contact.c \
 	vm/sched/contact.h \
 	vm/sched/event.c \
 	vm/sched/event.h \
+	vm/sched/identity.c \
+	vm/sched/identity.h \
+	vm/sched/inbox.c \
+	vm/sched/inbox.h \
+	vm/sched/key.c \
+	vm/sched/key.h \
 	vm/sched/meter.c \
 	vm/sched/meter.h \
+	vm/sched/outbox.c \
+	vm/sched/outbox.h \
 	vm/sched/parts.h \
+	vm/sched/peer.c \
+	vm/sched/peer.h \
 	vm/sched/permit.c \
 	vm/sched/permit.h \
 	vm/sched/process.c \
@@ -156,19 +169,29 @@ libengine_la_SOURCES = \
 	vm/sched/termination.c \
 	vm/sched/turn.c \
 	vm/unicode.h \
+	classes/arrival.c \
+	classes/arrival.h \
 	classes/calendar.c \
 	classes/collection.c \
 	classes/collection.h \
 	classes/decode.c \
+	classes/decode_agent.c \
 	classes/decode_classes.c \
+	classes/decode_frames.c \
 	classes/decode_rules.c \
 	classes/decode_sources.c \
 	classes/decoder.h \
+	classes/departure.c \
+	classes/departure.h \
 	classes/encode.c \
+	classes/encode_agent.c \
+	classes/encoder.h \
 	classes/encoding.h \
 	classes/engine.c \
 	classes/event.c \
 	classes/freeze.c \
+	classes/heading.c \
+	classes/heading.h \
 	classes/json.c \
 	classes/json.h \
 	classes/json_read.c \
@@ -186,6 +209,8 @@ libengine_la_SOURCES = \
 	classes/offer.h \
 	classes/package.c \
 	classes/package_process.c \
+	classes/passport.c \
+	classes/passport.h \
 	classes/pattern.c \
 	classes/pattern_syntax.c \
 	classes/permit.c \
@@ -195,15 +220,32 @@ libengine_la_SOURCES = \
 	classes/process.h \
 	classes/random.c \
 	classes/resource.c \
+	classes/route.c \
+	classes/route.h \
 	classes/search.c \
 	classes/search.h \
 	classes/session_slots.c \
 	classes/set.c \
 	classes/string.c \
+	classes/ticket.h \
 	classes/time.c \
 	classes/trip.c \
+	transport/address.c \
+	transport/address.h \
+	transport/channel.c \
+	transport/channel.h \
 	transport/control.c \
 	transport/control.h \
+	transport/courier.c \
+	transport/courier.h \
+	transport/dispatch.c \
+	transport/exchange.c \
+	transport/exchange.h \
+	transport/frames.c \
+	transport/frames.h \
+	transport/liaison.c \
+	transport/tls.c \
+	transport/tls.h \
 	recovery/audit.c \
 	recovery/audit.h \
 	recovery/audit_contents.c \
@@ -233,6 +275,10 @@ libengine_la_SOURCES = \
 	recovery/news.c \
 	recovery/news.h \
 	recovery/operate.c \
+	recovery/peers.c \
+	recovery/permit_text.c \
+	recovery/permit_text.h \
+	recovery/post.c \
 	recovery/programs.c \
 	recovery/programs.h \
 	recovery/query.c \
@@ -247,6 +293,7 @@ libengine_la_SOURCES = \
 	recovery/report_log.c \
 	recovery/report_object.c \
 	recovery/report_objects.c \
+	recovery/report_peers.c \
 	recovery/report_processes.c \
 	recovery/report_space.c \
 	recovery/report_stack.c \
@@ -296,7 +343,7 @@ dist_doc_DATA = docs/examples/sojourn.service
 
 CLEANFILES = classes/embedded.c $(check_DATA)
 EXTRA_DIST = classes/embed $(predefined_classes)
-EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/cases tests/scenarios tests/fuzz
+EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/network.py tests/wire.py tests/cases tests/scenarios tests/fuzz
 EXTRA_DIST += tests/unit/fixture.h tests/powercut tests/bench
 
 bin_PROGRAMS = sojourn
@@ -313,11 +360,13 @@ sojourn_SOURCES = \
 	tools/evaluator.h \
 	tools/gc.c \
 	tools/graph.c \
+	tools/id.c \
 	tools/kill.c \
 	tools/load.c \
 	tools/logs.c \
 	tools/ls.c \
 	tools/main.c \
+	tools/peer.c \
 	tools/progress.c \
 	tools/progress.h \
 	tools/ps.c \
@@ -327,6 +376,7 @@ sojourn_SOURCES = \
 	tools/resume.c \
 	tools/run.c \
 	tools/serve.c \
+	tools/settle.c \
 	tools/show.c \
 	tools/stack.c \
 	tools/stat.c \

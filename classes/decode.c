@@ -6,6 +6,8 @@
 #include "classes/decoder.h"
 #include "vm/interp/graph.h"
 #include "vm/interp/package.h"
+#include "vm/sched/process.h"
+#include "vm/sched/session.h"
 
 enum {
     ZONE_CHUNK_SIZE = 8192,
@@ -52,6 +54,14 @@ sj_bytes sj_take_octets(sj_decoder *decoder, sj_parts *parts, const char *what)
 {
     const msgpack_object *octets = take_typed(decoder, parts, MSGPACK_OBJECT_BIN, what);
     return (sj_bytes){octets->via.bin.ptr, octets->via.bin.size};
+}
+
+void sj_take_exactly(sj_decoder *decoder, sj_parts *parts, void *octets, size_t size, const char *what)
+{
+    sj_bytes bytes = sj_take_octets(decoder, parts, what);
+    if (bytes.size != size)
+        sj_refuse(decoder, "has %zu octets for %s, not %zu", bytes.size, what, size);
+    memcpy(octets, bytes.data, size);
 }
 
 static sj_bytes checked_text(sj_decoder *decoder, sj_bytes text, const char *what)
@@ -114,7 +124,7 @@ static sj_value read_numbered(sj_decoder *decoder, int type, sj_bytes payload)
         return sj_class_value(
             decoder->classes[below(decoder, number, decoder->class_count, "a class's number")].class);
     if (type == SJ_ENCODED_VOID && number == 0)
-        return sj_immediate(SJ_VOID, SJ_VOID_DESTROYED);
+        return sj_immediate(SJ_VOID, decoder->is_in_agent ? SJ_VOID_TRAVELLED : SJ_VOID_DESTROYED);
     if (type == SJ_ENCODED_CHARACTER && number <= INT32_MAX && utf8proc_codepoint_valid((int32_t)number))
         return sj_immediate(SJ_CHARACTER, (int64_t)number);
     if (type == SJ_ENCODED_BIT && number <= 1)
@@ -124,6 +134,20 @@ static sj_value read_numbered(sj_decoder *decoder, int type, sj_bytes payload)
     if (type == SJ_ENCODED_TIME && sj_is_possible_time((int64_t)number))
         return sj_immediate(SJ_TIME, (int64_t)number);
     sj_refuse(decoder, "has %" PRIu64 " as a value of type %d", number, type);
+}
+
+static sj_value read_literal(sj_decoder *decoder, sj_kind kind, sj_bytes items)
+{
+    sj_heap *heap = decoder->vm->heap;
+    if (!decoder->is_in_agent)
+        sj_refuse(decoder, "has something else in place of a value");
+    if (kind == SJ_KIND_TEXT)
+        return sj_constant_value(sj_constant_text(heap, NULL, checked_text(decoder, items, "a literal")));
+    sj_object *constant = sj_constant_new(heap, NULL, kind, 1, items.size);
+    for (size_t i = 0; i < items.size; i++)
+        ((uint8_t *)constant->items)[i] = (uint8_t)below(decoder, (uint8_t)items.data[i],
+                                                         kind == SJ_KIND_BITS ? 2 : UINT8_MAX + 1, "a bit");
+    return sj_constant_value(constant);
 }
 
 static sj_value read_extension(sj_decoder *decoder, const msgpack_object_ext *extension)
@@ -138,12 +162,14 @@ static sj_value read_extension(sj_decoder *decoder, const msgpack_object_ext *ex
     case SJ_ENCODED_POSITIVE:
     case SJ_ENCODED_NEGATIVE:
         return read_big(decoder, payload, extension->type == SJ_ENCODED_NEGATIVE);
+    case SJ_ENCODED_BIT_LITERAL:
+        return read_literal(decoder, SJ_KIND_BITS, payload);
     default:
         return read_numbered(decoder, extension->type, payload);
     }
 }
 
-static sj_value take_value(sj_decoder *decoder, sj_parts *parts)
+sj_value sj_take_value(sj_decoder *decoder, sj_parts *parts)
 {
     const msgpack_object *part = sj_take_part(decoder, parts, "a value");
     switch (part->type) {
@@ -157,6 +183,10 @@ static sj_value take_value(sj_decoder *decoder, sj_parts *parts)
         return sj_integer(part->via.i64);
     case MSGPACK_OBJECT_FLOAT64:
         return sj_real(part->via.f64);
+    case MSGPACK_OBJECT_STR:
+        return read_literal(decoder, SJ_KIND_TEXT, (sj_bytes){part->via.str.ptr, part->via.str.size});
+    case MSGPACK_OBJECT_BIN:
+        return read_literal(decoder, SJ_KIND_OCTETS, (sj_bytes){part->via.bin.ptr, part->via.bin.size});
     case MSGPACK_OBJECT_EXT:
         return read_extension(decoder, &part->via.ext);
     default:
@@ -164,7 +194,7 @@ static sj_value take_value(sj_decoder *decoder, sj_parts *parts)
     }
 }
 
-static sj_value take_cursor(sj_decoder *decoder, sj_parts *parts)
+sj_value sj_take_cursor(sj_decoder *decoder, sj_parts *parts)
 {
     if (parts->left == 0 || parts->next->type != MSGPACK_OBJECT_ARRAY)
         return sj_integer((int64_t)sj_take_below(decoder, parts, SJ_KEY_MAX, "a cursor"));
@@ -191,7 +221,7 @@ static void read_packed(sj_decoder *decoder, sj_object *string, sj_parts *parts)
 
 static sj_value take_item(sj_decoder *decoder, const sj_object *collection, sj_check *check, sj_parts *items)
 {
-    sj_value item = take_value(decoder, items);
+    sj_value item = sj_take_value(decoder, items);
     if (!sj_satisfies(decoder->vm, check, item, NULL))
         sj_refuse(decoder, "has a %s in a %s of %s",
                   sj_class_identifier(sj_class_of(decoder->vm, item, NULL)),
@@ -232,11 +262,25 @@ static record take_record(sj_decoder *decoder, sj_parts *objects)
     return record;
 }
 
+static sj_object *make_agent(sj_decoder *decoder, record record)
+{
+    sj_vm *vm = decoder->vm;
+    sj_class *class = record.class->class;
+    if (class->definition->is_predefined ||
+        !sj_is_subclass(&vm->classes, class, sj_known(vm, SJ_CLASS_AGENT)) ||
+        sj_is_subclass(&vm->classes, class, sj_idle_session_class(vm)) || record.state > SJ_ENCODED_LOCKED)
+        sj_refuse(decoder, "does not begin with an agent that can travel");
+    sj_object *agent = vm->context.owner = sj_process_new(vm, class, sj_engine_place(vm), NULL);
+    agent->flags = SJ_INITIALIZED | (record.state == SJ_ENCODED_LOCKED ? SJ_LOCKED : 0);
+    return agent;
+}
+
 static sj_object *make_object(sj_decoder *decoder, record record)
 {
     sj_class *class = record.class->class;
     bool is_member = record.state == SJ_ENCODED_MEMBER || record.state == SJ_ENCODED_LOCKED_MEMBER;
-    if (!record.class->is_encodable)
+    bool is_agent = decoder->is_in_agent && decoder->object_count == 0;
+    if (!record.class->is_encodable || (!is_agent && (class->traits & SJ_TRAIT_PROCESS)))
         sj_refuse(decoder, "has an instance of %s, which cannot be encoded as an object",
                   sj_class_identifier(class));
     if (record.parts.left < record.class->slot_count)
@@ -244,6 +288,8 @@ static sj_object *make_object(sj_decoder *decoder, record record)
     if (is_member && (class->definition->is_predefined || (class->traits & SJ_TRAIT_PACKAGE)))
         sj_refuse(decoder, "has a %s that is frozen by its class, which cannot be",
                   sj_class_identifier(class));
+    if (is_agent)
+        return make_agent(decoder, record);
     sj_object *object = sj_instance_new(decoder->vm, class, 0);
     if ((record.state != SJ_ENCODED_PLAIN && record.state != SJ_ENCODED_MEMBER) ||
         (class->traits & SJ_TRAIT_PROTECTED))
@@ -257,18 +303,22 @@ static void fill_stub(sj_decoder *decoder, sj_object *object, record *record)
     for (uint32_t i = 0; i < record->class->slot_count; i++)
         take_typed(decoder, &record->parts, MSGPACK_OBJECT_NIL, "a stub's nil");
     sj_parts name = sj_take_array(decoder, &record->parts, "the name in a stub");
-    sj_value authority = take_value(decoder, &name);
-    sj_value identity = take_value(decoder, &name);
-    sj_make_stub(decoder->vm, object, authority, identity, take_value(decoder, &name));
+    sj_value authority = sj_take_value(decoder, &name);
+    sj_value identity = sj_take_value(decoder, &name);
+    sj_make_stub(decoder->vm, object, authority, identity, sj_take_value(decoder, &name));
     sj_expect_end(decoder, &name, "the name in a stub");
 }
 
+/* A permit grants no action that is newer than its encoding. */
 static void fill_object(sj_decoder *decoder, sj_object *object, record *record)
 {
+    for (int i = SJ_PERMIT_CAN_USE_HOST;
+         object->class == sj_known(decoder->vm, SJ_CLASS_PERMIT) && i < SJ_CAPABILITY_COUNT; i++)
+        object->slots[i] = sj_boolean(false);
     for (uint32_t i = 0; i < record->class->slot_count; i++) {
         uint32_t slot = record->class->slots[i];
         bool is_cursor = sj_is_cursor_slot(decoder->vm, object->class, slot);
-        object->slots[slot] = (is_cursor ? take_cursor : take_value)(decoder, &record->parts);
+        object->slots[slot] = (is_cursor ? sj_take_cursor : sj_take_value)(decoder, &record->parts);
     }
     sj_check_decoded(decoder, record->class, object);
     if (object->kind != SJ_KIND_PLAIN)
@@ -296,11 +346,12 @@ static void supply_omitted(sj_decoder *decoder, sj_parts objects)
 }
 
 /* A hash looks into the closure, so nothing is hashed until all is filled in. */
-static void decode_objects(sj_decoder *decoder, sj_parts objects)
+void sj_decode_objects(sj_decoder *decoder, sj_parts objects)
 {
     decoder->objects = SJ_NEW_ARRAY(&decoder->arena, sj_object *, objects.left);
-    for (sj_parts rest = objects; rest.left > 0; decoder->vm->clicks++)
-        decoder->objects[decoder->object_count++] = make_object(decoder, take_record(decoder, &rest));
+    decoder->object_count = 0;
+    for (sj_parts rest = objects; rest.left > 0; decoder->vm->clicks++, decoder->object_count++)
+        decoder->objects[decoder->object_count] = make_object(decoder, take_record(decoder, &rest));
     sj_parts rest = objects;
     for (uint32_t i = 0; i < decoder->object_count; i++) {
         record record = take_record(decoder, &rest);
@@ -326,8 +377,18 @@ typedef struct decoding {
     sj_value value;
 } decoding;
 
-static void read_heading(sj_decoder *decoder, sj_parts *parts)
+sj_parts sj_take_whole(sj_decoder *decoder, sj_bytes bytes, msgpack_zone *zone)
 {
+    msgpack_object whole;
+    if (!sj_unpack(bytes, zone, &whole) || whole.type != MSGPACK_OBJECT_ARRAY)
+        sj_refuse(decoder, "is not one whole msgpack array; it may have been cut short");
+    return (sj_parts){whole.via.array.ptr, whole.via.array.size};
+}
+
+sj_parts sj_take_content(sj_decoder *decoder, sj_bytes bytes, msgpack_zone *zone)
+{
+    sj_parts whole = sj_take_whole(decoder, bytes, zone);
+    sj_parts *parts = &whole;
     const msgpack_object *magic = parts->left > 0 ? sj_take_part(decoder, parts, "") : NULL;
     if (magic == NULL || magic->type != MSGPACK_OBJECT_STR ||
         magic->via.str.size != strlen(SJ_ENCODING_MAGIC) ||
@@ -337,33 +398,38 @@ static void read_heading(sj_decoder *decoder, sj_parts *parts)
     if (version != SJ_ENCODING_VERSION)
         sj_refuse(decoder, "is in version %" PRIu64 " of the format, and this engine reads version %d",
                   version, SJ_ENCODING_VERSION);
-    sj_take_below(decoder, parts, SJ_CONTENT_OBJECT + 1, "the kind of content");
+    uint64_t content = decoder->is_in_agent ? SJ_CONTENT_AGENT : SJ_CONTENT_OBJECT;
+    if (sj_take_below(decoder, parts, content + 1, "the kind of content") != content)
+        sj_refuse(decoder, "holds no agent");
+    return whole;
 }
 
 static void decode_all(void *context)
 {
     decoding *decoding = context;
     sj_decoder *decoder = &decoding->decoder;
-    msgpack_object whole;
-    if (!sj_unpack(decoding->bytes, decoding->zone, &whole) || whole.type != MSGPACK_OBJECT_ARRAY)
-        sj_refuse(decoder, "is not one whole msgpack array; it may have been cut short");
-    sj_parts parts = {whole.via.array.ptr, whole.via.array.size};
-    read_heading(decoder, &parts);
+    sj_parts parts = sj_take_content(decoder, decoding->bytes, decoding->zone);
     sj_decode_sources(decoder, sj_take_array(decoder, &parts, "the sources"));
     sj_decode_classes(decoder, sj_take_array(decoder, &parts, "the classes"));
-    decode_objects(decoder, sj_take_array(decoder, &parts, "the objects"));
-    decoding->value = take_value(decoder, &parts);
+    sj_decode_objects(decoder, sj_take_array(decoder, &parts, "the objects"));
+    decoding->value = sj_take_value(decoder, &parts);
     sj_expect_end(decoder, &parts, "all");
 }
 
 /* A long message may have been cut within a character. */
-static sj_outcome throw_failure(const sj_decoder *decoder)
+sj_bytes sj_refusal_of(const sj_decoder *decoder)
 {
     const char *message = decoder->failure.message;
     size_t size = strlen(message);
     while (size > 0 && ((uint8_t)message[size - 1] >= 0x80 || message[size - 1] == '\n'))
         size--;
-    return sj_throw(decoder->vm, decoder->exception, "the encoding %.*s", (int)size, message);
+    return (sj_bytes){message, size};
+}
+
+static sj_outcome throw_failure(const sj_decoder *decoder)
+{
+    sj_bytes refusal = sj_refusal_of(decoder);
+    return sj_throw(decoder->vm, decoder->exception, "the encoding %.*s", (int)refusal.size, refusal.data);
 }
 
 sj_outcome sj_decode(const sj_offer *offer, sj_bytes bytes, sj_value *value)

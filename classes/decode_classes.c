@@ -87,6 +87,8 @@ static void read_layout(sj_decoder *decoder, sj_decoded_class *decoded, sj_parts
         const sj_definition *definition = ancestor->class->definition;
         for (uint32_t i = 0; i < definition->properties.count; i++) {
             const sj_property *property = definition->properties.items[i];
+            if (ancestor->first_slot + i < sj_first_encoded_slot(class))
+                continue;
             if (!is_taken[ancestor->first_slot + i] && !definition->is_predefined)
                 sj_refuse(decoder, "lacks the property %s.%s", definition->name->text, property->name->text);
             decoded->checks[ancestor->first_slot + i] =
@@ -106,7 +108,7 @@ void sj_decode_classes(sj_decoder *decoder, sj_parts classes)
         sj_definition *definition = take_definition(decoder, &parts);
         read_derivation(decoder, decoded, definition, sj_take_array(decoder, &parts, "a class's parameters"));
         sj_parts names = sj_take_array(decoder, &parts, "a class's properties");
-        decoded->is_encodable = sj_is_encodable_class(decoder->vm, decoded->class);
+        decoded->is_encodable = sj_is_encodable_class(decoder->vm, decoded->class, decoder->is_in_agent);
         if (decoded->is_encodable)
             read_layout(decoder, decoded, names);
         sj_expect_end(decoder, &parts, "a class");

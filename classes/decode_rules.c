@@ -29,18 +29,20 @@ static bool is_a(sj_vm *vm, sj_class *class, sj_known_class known)
 }
 
 /* Primitives, classes, class names and plain times are values, and never objects. */
-bool sj_is_encodable_class(sj_vm *vm, sj_class *class)
+bool sj_is_encodable_class(sj_vm *vm, sj_class *class, bool is_in_agent)
 {
     const sj_definition *definition = class->definition;
     return !definition->is_abstract && !definition->is_mixin &&
-           (definition->is_predefined || !definition->is_interface) && !(class->traits & SJ_TRAIT_UNCOPIED) &&
+           (definition->is_predefined || !definition->is_interface) &&
+           !(class->traits & (is_in_agent ? SJ_TRAIT_PLACE : SJ_TRAIT_UNCOPIED)) &&
            !is_a(vm, class, SJ_CLASS_PRIMITIVE) && !is_a(vm, class, SJ_CLASS_CLASS) &&
            !is_a(vm, class, SJ_CLASS_CLASS_NAME) && class != sj_known(vm, SJ_CLASS_TIME);
 }
 
 uint32_t sj_first_encoded_slot(sj_class *class)
 {
-    return sj_first_compared_slot(&(sj_object){.class = class});
+    return class->traits & SJ_TRAIT_PROCESS ? SJ_PROCESS_SLOT_COUNT
+                                            : sj_first_compared_slot(&(sj_object){.class = class});
 }
 
 static bool is_iterator(sj_vm *vm, const sj_class *class)
@@ -128,7 +130,7 @@ static bool is_sound(sj_vm *vm, const sj_object *object)
 void sj_check_decoded(sj_decoder *decoder, const sj_decoded_class *class, const sj_object *object)
 {
     sj_vm *vm = decoder->vm;
-    for (uint32_t slot = sj_first_compared_slot(object); slot < sj_slot_count(object); slot++) {
+    for (uint32_t slot = sj_first_encoded_slot(object->class); slot < sj_slot_count(object); slot++) {
         if (sj_is_cursor_slot(vm, object->class, slot) ||
             sj_satisfies(vm, &class->checks[slot], object->slots[slot], NULL))
             continue;

@@ -1,7 +1,7 @@
 /* Takes in the class sources of an encoding, after a trial.
  *
- * Whether an encoding is accepted never depends on what the store happens to hold. The trial is skipped only
- * if every source is the same, octet for octet, as one that has passed. */
+ * Whether an object's encoding is accepted never depends on what the store happens to hold. The trial is
+ * skipped only if every source is the same, octet for octet, as one that has passed. */
 #include "classes/decoder.h"
 #include "classes/library.h"
 #include "vm/compiler/trial.h"
@@ -129,12 +129,12 @@ static bool look_up(sj_decoder *decoder, listed *listed)
     listed->is_stored = sj_read_class_source(decoder->vm->heap, &decoder->arena, &digest, &stored);
     if (!listed->is_omitted)
         return !listed->is_stored || !are_identical(&listed->source, &stored);
-    if (sj_offered_class(decoder->offer, symbol_of(decoder->vm, &digest)) == NULL || !listed->is_stored) {
+    if (!listed->is_stored || (!decoder->is_in_agent &&
+                               sj_offered_class(decoder->offer, symbol_of(decoder->vm, &digest)) == NULL)) {
         decoder->exception = SJ_CLASS_CLASS_UNAVAILABLE;
-        sj_refuse(decoder,
-                  "leaves out the class with the digest %02x%02x%02x%02x..., which none of the packages "
-                  "searched has",
-                  digest.bytes[0], digest.bytes[1], digest.bytes[2], digest.bytes[3]);
+        sj_refuse(decoder, "leaves out the class with the digest %02x%02x%02x%02x..., which %s",
+                  digest.bytes[0], digest.bytes[1], digest.bytes[2], digest.bytes[3],
+                  decoder->is_in_agent ? "this engine lacks" : "none of the packages searched has");
     }
     listed->source = stored;
     return false;

@@ -1,42 +1,12 @@
 /* Object.encode. Objects, classes and sources are numbered as they are first met, and written in that order.
  */
-#include "classes/encoding.h"
+#include "classes/encoder.h"
 #include "vm/interp/catalog.h"
 #include "vm/interp/describe.h"
 #include "vm/interp/graph.h"
 #include "vm/interp/set.h"
 
-typedef struct pending {
-    sj_object *object;
-    bool is_whole; /* It is part of the name of something left out, so it cannot be left out itself. */
-} pending;
-
-typedef struct encoded_class {
-    uint64_t terms;
-    uint32_t *slots; /* In the order written. */
-    uint32_t slot_count;
-} encoded_class;
-
-/* The serial numbers of the entries of a set that are encoded, in order. */
-typedef SJ_ARRAY(uint64_t) serial_list;
-
-typedef struct encoder {
-    sj_vm *vm;
-    const sj_offer *offer;
-    sj_arena arena;
-    SJ_ARRAY(pending) objects;
-    SJ_ARRAY(encoded_class) classes;
-    SJ_ARRAY(sj_symbol *) digests;
-    SJ_ARRAY(serial_list) serials;
-    sj_word_table numbers;        /* An object, class or digest to 1 more than its place in its list. */
-    sj_word_table serial_numbers; /* The same, from a set to its serials. */
-    sj_buffer object_bytes, class_bytes, source_bytes, text;
-    msgpack_packer packer; /* Of objects. */
-    bool is_whole;         /* As the object being written is. */
-    const char *excess;    /* The limit that has been passed, if any. */
-} encoder;
-
-static uint64_t number_source(encoder *encoder, sj_symbol *digest)
+static uint64_t number_source(sj_encoder *encoder, sj_symbol *digest)
 {
     sj_word_entry *entry = sj_word_table_add(&encoder->numbers, (uintptr_t)digest);
     if (entry->as.number == 0) {
@@ -46,10 +16,18 @@ static uint64_t number_source(encoder *encoder, sj_symbol *digest)
     return entry->as.number - 1;
 }
 
-static void write_layout(encoder *encoder, msgpack_packer *packer, sj_class *class, encoded_class *encoded)
+uint64_t sj_number_of_source(sj_encoder *encoder, const sj_digest *digest)
 {
-    uint32_t first =
-        sj_is_encodable_class(encoder->vm, class) ? sj_first_encoded_slot(class) : class->shape.slot_count;
+    return number_source(encoder, sj_intern(&encoder->vm->heap->symbols,
+                                            (sj_bytes){(const char *)digest->bytes, SJ_DIGEST_SIZE}));
+}
+
+static void write_layout(sj_encoder *encoder, msgpack_packer *packer, sj_class *class,
+                         sj_encoded_class *encoded)
+{
+    uint32_t first = sj_is_encodable_class(encoder->vm, class, encoder->agent != NULL)
+                         ? sj_first_encoded_slot(class)
+                         : class->shape.slot_count;
     encoded->slots = SJ_NEW_ARRAY(&encoder->arena, uint32_t, class->shape.slot_count - first);
     msgpack_pack_array(packer, 2 * (size_t)(class->shape.slot_count - first));
     for (const sj_ancestor *ancestor = class->order; ancestor < class->order + class->order_count;
@@ -66,15 +44,15 @@ static void write_layout(encoder *encoder, msgpack_packer *packer, sj_class *cla
 }
 
 /* Parameters come before the class that has them. They nest only SJ_MOST_DERIVATION_DEPTH deep. */
-static uint64_t number_class(encoder *encoder, sj_class *class)
+uint64_t sj_number_of_class(sj_encoder *encoder, sj_class *class)
 {
     const sj_word_entry *known = sj_word_table_find(&encoder->numbers, (uintptr_t) class);
     if (known != NULL)
         return known->as.number - 1;
     const sj_definition *definition = sj_prepare_class(&encoder->vm->classes, class)->definition;
-    encoded_class encoded = {.terms = 1};
+    sj_encoded_class encoded = {.terms = 1};
     for (uint32_t i = 0; i < definition->formal_count; i++) {
-        uint64_t parameter = number_class(encoder, class->parameters[i]);
+        uint64_t parameter = sj_number_of_class(encoder, class->parameters[i]);
         encoded.terms += encoder->classes.items[parameter].terms;
     }
     msgpack_packer packer = sj_packer(&encoder->class_bytes);
@@ -85,7 +63,7 @@ static uint64_t number_class(encoder *encoder, sj_class *class)
         msgpack_pack_uint64(&packer, number_source(encoder, definition->digest));
     msgpack_pack_array(&packer, definition->formal_count);
     for (uint32_t i = 0; i < definition->formal_count; i++)
-        msgpack_pack_uint64(&packer, number_class(encoder, class->parameters[i]));
+        msgpack_pack_uint64(&packer, sj_number_of_class(encoder, class->parameters[i]));
     write_layout(encoder, &packer, class, &encoded);
     SJ_PUSH(encoder->classes, encoded);
     if (encoder->classes.count > SJ_MOST_ENCODED_CLASSES || encoded.terms > SJ_MOST_CLASS_TERMS)
@@ -94,47 +72,57 @@ static uint64_t number_class(encoder *encoder, sj_class *class)
     return encoder->classes.count - 1;
 }
 
-static void write_source(encoder *encoder, sj_symbol *name)
+void sj_pack_listed_source(msgpack_packer *packer, const sj_class_source *source,
+                           uint64_t (*number_of)(void *context, const sj_digest *digest), void *context)
 {
-    sj_heap *heap = encoder->vm->heap;
-    msgpack_packer packer = sj_packer(&encoder->source_bytes);
-    bool is_omitted = sj_offered_class(encoder->offer, name) != NULL;
-    msgpack_pack_array(&packer, is_omitted ? 1 : 6);
-    sj_pack_octets(&packer, sj_symbol_bytes(name));
-    if (is_omitted)
-        return;
-    sj_digest digest;
-    sj_class_source source;
-    memcpy(digest.bytes, name->text, SJ_DIGEST_SIZE);
-    if (!sj_read_class_source(heap, &encoder->arena, &digest, &source))
-        sj_fail_damaged(heap->failure, "a class in use has no source");
-    msgpack_pack_int(&packer, SJ_LANGUAGE_VERSION);
-    sj_pack_text(&packer, sj_text_bytes(source.name));
-    msgpack_pack_int(&packer, source.is_program);
-    sj_pack_text(&packer, source.text);
-    msgpack_pack_array(&packer, 2 * source.import_count);
-    for (const sj_import *import = source.imports; import < source.imports + source.import_count; import++) {
-        sj_symbol *imported =
-            sj_intern(&heap->symbols, (sj_bytes){(const char *)import->digest.bytes, SJ_DIGEST_SIZE});
-        sj_pack_text(&packer, sj_text_bytes(import->name));
-        msgpack_pack_uint64(&packer, number_source(encoder, imported));
+    msgpack_pack_array(packer, 6);
+    sj_pack_octets(packer, (sj_bytes){(const char *)source->digest.bytes, SJ_DIGEST_SIZE});
+    msgpack_pack_int(packer, SJ_LANGUAGE_VERSION);
+    sj_pack_text(packer, sj_text_bytes(source->name));
+    msgpack_pack_int(packer, source->is_program);
+    sj_pack_text(packer, source->text);
+    msgpack_pack_array(packer, 2 * source->import_count);
+    for (const sj_import *import = source->imports; import < source->imports + source->import_count;
+         import++) {
+        sj_pack_text(packer, sj_text_bytes(import->name));
+        msgpack_pack_uint64(packer, number_of(context, &import->digest));
     }
 }
 
-static void write_extension(encoder *encoder, sj_encoded_type type, sj_bytes payload)
+static uint64_t number_import(void *encoder, const sj_digest *digest)
+{
+    return sj_number_of_source(encoder, digest);
+}
+
+static void write_source(sj_encoder *encoder, sj_symbol *name)
+{
+    sj_heap *heap = encoder->vm->heap;
+    msgpack_packer packer = sj_packer(&encoder->source_bytes);
+    sj_class_source source;
+    if (sj_offered_class(encoder->offer, name) != NULL) {
+        msgpack_pack_array(&packer, 1);
+        sj_pack_octets(&packer, sj_symbol_bytes(name));
+    } else if (sj_read_class_source(heap, &encoder->arena, (const sj_digest *)name->text, &source)) {
+        sj_pack_listed_source(&packer, &source, number_import, encoder);
+    } else {
+        sj_fail_damaged(heap->failure, "a class in use has no source");
+    }
+}
+
+static void write_extension(sj_encoder *encoder, sj_encoded_type type, sj_bytes payload)
 {
     msgpack_pack_ext(&encoder->packer, payload.size, (int8_t)type);
     msgpack_pack_ext_body(&encoder->packer, payload.data, payload.size);
 }
 
-static void write_number(encoder *encoder, sj_encoded_type type, uint64_t number)
+static void write_number(sj_encoder *encoder, sj_encoded_type type, uint64_t number)
 {
     sj_key key = sj_number_key(number);
     size_t size = number <= UINT8_MAX ? 1 : number <= UINT16_MAX ? 2 : number <= UINT32_MAX ? 4 : 8;
     write_extension(encoder, type, (sj_bytes){(const char *)key.bytes + sizeof number - size, size});
 }
 
-static void write_big(encoder *encoder, sj_value value)
+static void write_big(sj_encoder *encoder, sj_value value)
 {
     sj_integer_view view;
     mpz_srcptr number = sj_view_integer(&view, value);
@@ -147,39 +135,66 @@ static void write_big(encoder *encoder, sj_value value)
 }
 
 /* NULL if the reference is void in the encoding. */
-static sj_object *referent(sj_vm *vm, sj_value reference, sj_object *holder)
+static sj_object *referent(const sj_encoder *encoder, sj_value reference, sj_object *holder)
 {
-    sj_object *object = sj_resolve(vm, reference, holder);
-    return object != NULL && !sj_has_trait(object, SJ_TRAIT_UNCOPIED) ? object : NULL;
+    sj_object *object = sj_resolve(encoder->vm, reference, holder);
+    if (object == NULL || object == encoder->agent || sj_is_constant(object))
+        return object;
+    if (encoder->agent == NULL)
+        return sj_has_trait(object, SJ_TRAIT_UNCOPIED) ? NULL : object;
+    bool stays = object->owner != encoder->agent || (object->bar & SJ_BAR_CONSTRUCTING) ||
+                 sj_has_trait(object, SJ_TRAIT_UNMOVED) ||
+                 (encoder->is_clone && sj_has_trait(object, SJ_TRAIT_UNCOPIED));
+    return stays ? NULL : object;
 }
 
-/* As in a copy, each use of a constant becomes an object of its own. */
-static void write_reference(encoder *encoder, sj_value reference, sj_object *holder)
+static void write_packed(sj_encoder *encoder, sj_object *string)
 {
-    sj_object *object = referent(encoder->vm, reference, holder);
+    sj_buffer_truncate(&encoder->text, 0);
+    if (string->kind == SJ_KIND_TEXT)
+        sj_add_text(encoder->vm->heap, &encoder->text, string, 0, sj_sequence_length(string));
+    else
+        sj_add_bytes(encoder->vm, &encoder->text, string);
+    if (string->kind == SJ_KIND_BITS && sj_is_constant(string) && encoder->agent != NULL)
+        write_extension(encoder, SJ_ENCODED_BIT_LITERAL, sj_buffer_bytes(&encoder->text));
+    else
+        (string->kind == SJ_KIND_TEXT ? sj_pack_text : sj_pack_octets)(&encoder->packer,
+                                                                       sj_buffer_bytes(&encoder->text));
+}
+
+/* As in a copy, each use of a constant becomes an object of its own, and protection is dropped. An agent
+ * keeps both. */
+static void write_reference(sj_encoder *encoder, sj_value reference, sj_object *holder)
+{
+    sj_object *object = referent(encoder, reference, holder);
     if (object == NULL) {
         write_number(encoder, SJ_ENCODED_VOID, 0);
+        return;
+    }
+    if (sj_is_constant(object) && encoder->agent != NULL) {
+        write_packed(encoder, object);
         return;
     }
     sj_word_entry unshared = {0};
     sj_word_entry *entry =
         sj_is_constant(object) ? &unshared : sj_word_table_add(&encoder->numbers, (uintptr_t)object);
     if (entry->as.number == 0) {
-        SJ_PUSH(encoder->objects, (pending){object, encoder->is_whole});
+        SJ_PUSH(encoder->objects, (sj_pending_object){object, encoder->is_whole});
         entry->as.number = encoder->objects.count;
     }
-    bool is_protected = (reference.meta & SJ_PROTECTED) && sj_has_trait(object, SJ_TRAIT_PROTECTED);
+    bool is_protected = (reference.meta & SJ_PROTECTED) &&
+                        (encoder->agent != NULL || sj_has_trait(object, SJ_TRAIT_PROTECTED));
     write_number(encoder, is_protected ? SJ_ENCODED_PROTECTED : SJ_ENCODED_REFERENCE, entry->as.number - 1);
 }
 
-static void write_value(encoder *encoder, sj_value value, sj_object *holder)
+void sj_encode_value(sj_encoder *encoder, sj_value value, sj_object *holder)
 {
     static const sj_encoded_type types[SJ_TAG_COUNT] = {
         [SJ_CHARACTER] = SJ_ENCODED_CHARACTER,   [SJ_BIT] = SJ_ENCODED_BIT,
         [SJ_OCTET] = SJ_ENCODED_OCTET,           [SJ_TIME] = SJ_ENCODED_TIME,
         [SJ_IDENTIFIER] = SJ_ENCODED_IDENTIFIER, [SJ_CLASS_NAME] = SJ_ENCODED_CLASS_NAME};
     sj_encoded_type type = types[sj_tag_of(value)];
-    if (encoder->object_bytes.size > SJ_MOST_ITEMS)
+    if (encoder->object_bytes.size > encoder->limit)
         return;
     if (sj_is_reference(value))
         write_reference(encoder, value, holder);
@@ -192,7 +207,7 @@ static void write_value(encoder *encoder, sj_value value, sj_object *holder)
     else if (sj_is(value, SJ_BIG))
         write_big(encoder, value);
     else if (sj_is(value, SJ_CLASS))
-        write_number(encoder, SJ_ENCODED_CLASS, number_class(encoder, value.as.class));
+        write_number(encoder, SJ_ENCODED_CLASS, sj_number_of_class(encoder, value.as.class));
     else if (sj_is(value, SJ_IDENTIFIER) || sj_is(value, SJ_CLASS_NAME))
         write_extension(encoder, type, sj_symbol_bytes(value.as.symbol));
     else if (type != 0)
@@ -202,23 +217,23 @@ static void write_value(encoder *encoder, sj_value value, sj_object *holder)
 }
 
 /* As sj_next_entry, but a dictionary drops the keys that the encoding would make void. */
-static bool next_entry(sj_vm *vm, sj_object *collection, sj_value *cursor, sj_value entry[2])
+static bool next_entry(const sj_encoder *encoder, sj_object *collection, sj_value *cursor, sj_value entry[2])
 {
-    while (sj_next_entry(vm, collection, cursor, entry)) {
+    while (sj_next_entry(encoder->vm, collection, cursor, entry)) {
         if (!sj_has_trait(collection, SJ_TRAIT_DICTIONARY) || !sj_is_reference(entry[0]) ||
-            referent(vm, entry[0], collection->owner) != NULL)
+            referent(encoder, entry[0], collection->owner) != NULL)
             return true;
     }
     return false;
 }
 
-static const serial_list *serials_of(encoder *encoder, sj_object *set)
+static const sj_serial_list *serials_of(sj_encoder *encoder, sj_object *set)
 {
     sj_word_entry *known = sj_word_table_add(&encoder->serial_numbers, (uintptr_t)set);
     if (known->as.number == 0) {
-        serial_list serials = {0};
+        sj_serial_list serials = {0};
         sj_value cursor = sj_first_cursor(set);
-        for (sj_value entry[2]; next_entry(encoder->vm, set, &cursor, entry);)
+        for (sj_value entry[2]; next_entry(encoder, set, &cursor, entry);)
             SJ_PUSH(serials, (uint64_t)cursor.as.integer);
         SJ_PUSH(encoder->serials, serials);
         known->as.number = encoder->serials.count;
@@ -227,7 +242,7 @@ static const serial_list *serials_of(encoder *encoder, sj_object *set)
 }
 
 /* How many of a set's entries have this serial number or a lower one. */
-static uint64_t rank_of(const serial_list *serials, uint64_t serial)
+static uint64_t rank_of(const sj_serial_list *serials, uint64_t serial)
 {
     size_t low = 0;
     for (size_t high = serials->count; low < high;) {
@@ -241,60 +256,48 @@ static uint64_t rank_of(const serial_list *serials, uint64_t serial)
 }
 
 /* Decoding numbers a set's entries from 1, so a cursor into one is written as counts of entries. */
-static void write_cursor(encoder *encoder, const sj_object *iterator)
+void sj_encode_cursor(sj_encoder *encoder, sj_value collection, sj_value cursor, sj_object *holder)
 {
-    sj_value cursor = iterator->slots[SJ_ENCODED_ITERATOR_CURSOR];
     if (!sj_is(cursor, SJ_KEYED)) {
-        write_value(encoder, cursor, NULL);
+        sj_encode_value(encoder, cursor, NULL);
         return;
     }
-    sj_object *set = referent(encoder->vm, iterator->slots[SJ_ENCODED_ITERATOR_COLLECTION], iterator->owner);
-    const serial_list *serials = set != NULL && set->kind == SJ_KIND_MAP ? serials_of(encoder, set) : NULL;
+    sj_object *set = referent(encoder, collection, holder);
+    const sj_serial_list *serials = set != NULL && set->kind == SJ_KIND_MAP ? serials_of(encoder, set) : NULL;
     uint64_t ends[] = {(uint64_t)cursor.as.integer, sj_stamp_of(cursor)};
     msgpack_pack_array(&encoder->packer, SJ_COUNT(ends));
     for (size_t i = 0; i < SJ_COUNT(ends); i++)
         msgpack_pack_uint64(&encoder->packer, serials != NULL ? rank_of(serials, ends[i]) : ends[i]);
 }
 
-static void write_packed(encoder *encoder, sj_object *string)
-{
-    sj_buffer_truncate(&encoder->text, 0);
-    if (string->kind == SJ_KIND_TEXT)
-        sj_add_text(encoder->vm->heap, &encoder->text, string, 0, sj_sequence_length(string));
-    else
-        sj_add_bytes(encoder->vm, &encoder->text, string);
-    (string->kind == SJ_KIND_TEXT ? sj_pack_text : sj_pack_octets)(&encoder->packer,
-                                                                   sj_buffer_bytes(&encoder->text));
-}
-
-static void write_items(encoder *encoder, sj_object *collection)
+static void write_items(sj_encoder *encoder, sj_object *collection)
 {
     sj_vm *vm = encoder->vm;
     bool has_values = sj_has_trait(collection, SJ_TRAIT_DICTIONARY);
     sj_value cursor = sj_first_cursor(collection);
     sj_value entry[2];
     size_t count = has_values ? 0 : sj_collection_length(vm, collection);
-    while (has_values && next_entry(vm, collection, &cursor, entry))
+    while (has_values && next_entry(encoder, collection, &cursor, entry))
         count += 2;
     msgpack_pack_array(&encoder->packer, count);
-    for (cursor = sj_first_cursor(collection); next_entry(vm, collection, &cursor, entry);) {
-        write_value(encoder, entry[0], collection->owner);
+    for (cursor = sj_first_cursor(collection); next_entry(encoder, collection, &cursor, entry);) {
+        sj_encode_value(encoder, entry[0], collection->owner);
         if (has_values)
-            write_value(encoder, entry[1], collection->owner);
+            sj_encode_value(encoder, entry[1], collection->owner);
     }
 }
 
 /* The parts of the name are copied, so that nothing else in the encoding shares them. */
-static void write_substitute_name(encoder *encoder, const sj_substitute_name *name)
+static void write_substitute_name(sj_encoder *encoder, const sj_substitute_name *name)
 {
     sj_value parts[] = {name->authority, name->identity, name->key};
     encoder->is_whole = true;
     msgpack_pack_array(&encoder->packer, SJ_COUNT(parts));
     for (size_t i = 0; i < SJ_COUNT(parts); i++)
-        write_value(encoder, sj_copy(encoder->vm, parts[i], encoder->vm->context.owner), NULL);
+        sj_encode_value(encoder, sj_copy(encoder->vm, parts[i], encoder->vm->context.owner), NULL);
 }
 
-static sj_encoded_state state_of(const encoder *encoder, sj_object *object, sj_substitute_name *name)
+static sj_encoded_state state_of(const sj_encoder *encoder, sj_object *object, sj_substitute_name *name)
 {
     bool is_locked = (object->flags & SJ_LOCKED) != 0;
     if (sj_is_stub(object))
@@ -306,13 +309,13 @@ static sj_encoded_state state_of(const encoder *encoder, sj_object *object, sj_s
     return is_locked ? SJ_ENCODED_LOCKED : SJ_ENCODED_PLAIN;
 }
 
-static void write_object(encoder *encoder, sj_object *object)
+static void write_object(sj_encoder *encoder, sj_object *object)
 {
     sj_substitute_name name;
     sj_encoded_state state = state_of(encoder, object, &name);
     bool has_items = object->kind != SJ_KIND_PLAIN || state == SJ_ENCODED_OMITTED;
-    uint64_t number = number_class(encoder, object->class);
-    encoded_class class = encoder->classes.items[number];
+    uint64_t number = sj_number_of_class(encoder, object->class);
+    sj_encoded_class class = encoder->classes.items[number];
     msgpack_pack_array(&encoder->packer, 2 + (size_t) class.slot_count + has_items);
     msgpack_pack_uint64(&encoder->packer, number);
     msgpack_pack_int(&encoder->packer, state);
@@ -320,16 +323,17 @@ static void write_object(encoder *encoder, sj_object *object)
         if (state == SJ_ENCODED_OMITTED)
             msgpack_pack_nil(&encoder->packer);
         else if (sj_is_cursor_slot(encoder->vm, object->class, class.slots[i]))
-            write_cursor(encoder, object);
+            sj_encode_cursor(encoder, object->slots[SJ_ENCODED_ITERATOR_COLLECTION],
+                             object->slots[SJ_ENCODED_ITERATOR_CURSOR], object->owner);
         else
-            write_value(encoder, object->slots[class.slots[i]], object->owner);
+            sj_encode_value(encoder, object->slots[class.slots[i]], object->owner);
     }
     if (state == SJ_ENCODED_OMITTED) {
         write_substitute_name(encoder, &name);
     } else if (state == SJ_ENCODED_STUB) {
         msgpack_pack_array(&encoder->packer, SJ_STUB_ITEM_COUNT - SJ_STUB_AUTHORITY);
         for (int i = SJ_STUB_AUTHORITY; i < SJ_STUB_ITEM_COUNT; i++)
-            write_value(encoder, sj_items(object)[i], object->owner);
+            sj_encode_value(encoder, sj_items(object)[i], object->owner);
     } else if (has_items) {
         (object->class->shape.width < sizeof(sj_value) ? write_packed : write_items)(encoder, object);
     }
@@ -342,22 +346,32 @@ static void add_list(sj_buffer *out, size_t count, sj_bytes items)
     sj_buffer_add(out, items.data, items.size);
 }
 
-/* The value itself was written first, and takes `root_size` bytes. */
-static void assemble(const encoder *encoder, size_t root_size, sj_buffer *out)
+size_t sj_encode_objects(sj_encoder *encoder)
+{
+    size_t root_size = encoder->object_bytes.size;
+    for (size_t i = 0; i < encoder->objects.count && encoder->object_bytes.size <= encoder->limit;
+         i++, encoder->vm->clicks++) {
+        encoder->is_whole = encoder->objects.items[i].is_whole;
+        write_object(encoder, encoder->objects.items[i].object);
+    }
+    return root_size;
+}
+
+void sj_assemble_encoding(const sj_encoder *encoder, size_t source_count, size_t root_size, sj_buffer *out)
 {
     const sj_buffer *objects = &encoder->object_bytes;
     msgpack_packer packer = sj_packer(out);
     msgpack_pack_array(&packer, 7);
     sj_pack_text(&packer, sj_text_bytes(SJ_ENCODING_MAGIC));
     msgpack_pack_int(&packer, SJ_ENCODING_VERSION);
-    msgpack_pack_int(&packer, SJ_CONTENT_OBJECT);
-    add_list(out, encoder->digests.count, sj_buffer_bytes(&encoder->source_bytes));
+    msgpack_pack_int(&packer, encoder->agent != NULL ? SJ_CONTENT_AGENT : SJ_CONTENT_OBJECT);
+    add_list(out, source_count, sj_buffer_bytes(&encoder->source_bytes));
     add_list(out, encoder->classes.count, sj_buffer_bytes(&encoder->class_bytes));
     add_list(out, encoder->objects.count, (sj_bytes){objects->data + root_size, objects->size - root_size});
     sj_buffer_add(out, objects->data, root_size);
 }
 
-static void free_encoder(encoder *encoder)
+void sj_encoder_free(sj_encoder *encoder)
 {
     for (size_t i = 0; i < encoder->serials.count; i++)
         free(encoder->serials.items[i].items);
@@ -377,21 +391,16 @@ sj_outcome sj_encode(const sj_offer *offer, sj_value value, sj_object *holder, s
     if (class != NULL && (class->traits & SJ_TRAIT_UNCOPIED))
         return sj_throw(vm, SJ_CLASS_ENCODING_UNAVAILABLE,
                         "this %s cannot be encoded, because it is Uncopied", sj_class_identifier(class));
-    encoder encoder = {.vm = vm, .offer = offer};
+    sj_encoder encoder = {.vm = vm, .offer = offer, .limit = SJ_MOST_ITEMS};
     encoder.packer = sj_packer(&encoder.object_bytes);
-    write_value(&encoder, sj_protect(value), holder);
-    size_t root_size = encoder.object_bytes.size;
-    for (size_t i = 0; i < encoder.objects.count && encoder.object_bytes.size <= SJ_MOST_ITEMS;
-         i++, vm->clicks++) {
-        encoder.is_whole = encoder.objects.items[i].is_whole;
-        write_object(&encoder, encoder.objects.items[i].object);
-    }
+    sj_encode_value(&encoder, sj_protect(value), holder);
+    size_t root_size = sj_encode_objects(&encoder);
     for (size_t i = 0; i < encoder.digests.count; i++)
         write_source(&encoder, encoder.digests.items[i]);
     size_t start = out->size;
-    assemble(&encoder, root_size, out);
+    sj_assemble_encoding(&encoder, encoder.digests.count, root_size, out);
     const char *excess = out->size - start > SJ_MOST_ITEMS ? "268435456 octets" : encoder.excess;
-    free_encoder(&encoder);
+    sj_encoder_free(&encoder);
     return excess == NULL ? SJ_RETURNED
                           : sj_throw(vm, SJ_CLASS_LIMIT_EXCEEDED, "an encoding may have up to %s", excess);
 }

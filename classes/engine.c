@@ -1,8 +1,7 @@
 /* Console and Engine. */
-#include "classes/native.h"
+#include "classes/process.h"
 #include "vm/interp/describe.h"
-#include "vm/sched/process.h"
-#include "vm/sched/scheduler.h"
+#include "vm/sched/peer.h"
 
 SJ_NATIVE(print)
 {
@@ -41,9 +40,39 @@ SJ_NATIVE(engine_arguments)
     return sj_give_object(vm, arguments, list);
 }
 
+static sj_outcome give_address(sj_vm *vm, sj_value *arguments, sj_value authority)
+{
+    uint8_t location[SJ_IDENTITY_SIZE];
+    sj_make_identity(authority.as.object->items, SJ_ENGINE_PLACE_NUMBER, location);
+    return sj_give_object(
+        vm, arguments,
+        sj_teleaddress_new(vm, authority, sj_octets_value(vm, location, sizeof location), vm->context.owner));
+}
+
+SJ_NATIVE(engine_address)
+{
+    return give_address(vm, arguments, vm->heap->root->slots[SJ_ROOT_AUTHORITY]);
+}
+
+SJ_NATIVE(engine_peer)
+{
+    sj_buffer name = {0};
+    sj_add_text(vm->heap, &name, arguments[1].as.object, 0, sj_sequence_length(arguments[1].as.object));
+    const sj_object *peer = sj_find_peer_named(vm, sj_buffer_bytes(&name));
+    sj_charge_for(vm, name.size);
+    sj_buffer_truncate(&name, 0);
+    if (peer == NULL)
+        sj_describe_bare(vm, &name, arguments[1], vm->home, SJ_LONGEST_MESSAGE);
+    sj_outcome outcome =
+        peer != NULL ? give_address(vm, arguments, peer->slots[SJ_PEER_AUTHORITY])
+                     : sj_throw_named(vm, "DestinationUnknown",
+                                      "this engine has no peer named '%s'; 'sojourn peer add' adds one",
+                                      sj_buffer_text(&name));
+    free(name.data);
+    return outcome;
+}
+
 const sj_native_entry sj_engine_natives[] = {
-    {"Console.print", print},
-    {"Engine.sync", engine_sync},
-    {"Engine.arguments", engine_arguments},
-    {0},
+    {"Console.print", print},           {"Engine.sync", engine_sync}, {"Engine.arguments", engine_arguments},
+    {"Engine.address", engine_address}, {"Engine.peer", engine_peer}, {0},
 };

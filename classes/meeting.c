@@ -13,7 +13,7 @@ SJ_NATIVE(set_maximum_wait)
 
 static bool occupies(const sj_object *process, const sj_object *place)
 {
-    return process != NULL && sj_linked(process->slots[SJ_PROCESS_PLACE]) == place;
+    return process != NULL && sj_linked(process->slots[SJ_PROCESS_PLACE]) == place && !sj_is_away(process);
 }
 
 static bool refuse_stranger(sj_vm *vm, const sj_object *place)
@@ -47,7 +47,11 @@ SJ_NATIVE(begin_meeting)
     if (!may_ask(vm, arguments[0], vm->stack->top, "meet") || !sj_may_block(vm, "meet") ||
         !sj_is_within(vm, "the seconds to wait", arguments[4], 0, INT64_MAX))
         return SJ_THROWN;
-    sj_object *search = sj_begin_search(vm, vm->context.sponsor, arguments + 1);
+    sj_object *search =
+        sj_begin_search(vm, vm->activation, vm->context.sponsor, sj_put_in(vm, vm->activation, arguments[1]));
+    search->slots[SJ_SEARCH_NAME] = sj_wanted_by(vm, sj_object_or_null(arguments[2]));
+    search->slots[SJ_SEARCH_CLASS] = arguments[3];
+    search->slots[SJ_SEARCH_DEADLINE] = sj_integer(sj_deadline_after(vm, arguments[4]));
     search->slots[SJ_SEARCH_RECORD] = sj_put_in(vm, search, arguments[5]);
     return SJ_RETURNED;
 }
@@ -69,7 +73,7 @@ static sj_outcome fail_meeting(sj_vm *vm, const sj_object *search)
 static bool may_agree(sj_vm *vm, sj_object *search, const sj_object *agent)
 {
     const sj_object *petitioner = sj_part(vm, search, SJ_SEARCH_SEEKER);
-    if (agent == petitioner && sj_is_nil(search->slots[SJ_SEARCH_ID]))
+    if (sj_is_away(agent) || (agent == petitioner && !sj_wants_one(search->slots[SJ_SEARCH_NAME])))
         return false;
     sj_refusal refusal = agent == petitioner || sj_are_acquainted(vm, petitioner, agent)
                              ? SJ_REFUSAL_DUPLICATED
@@ -83,7 +87,7 @@ static bool may_agree(sj_vm *vm, sj_object *search, const sj_object *agent)
 static sj_object *named_petitionee(sj_vm *vm, sj_object *search, const sj_object *place)
 {
     sj_class_filter filter = sj_filter_of(search);
-    sj_object *agent = sj_find_process(vm, (uint64_t)search->slots[SJ_SEARCH_ID].as.integer);
+    sj_object *agent = sj_find_wanted(vm, search->slots[SJ_SEARCH_NAME]);
     return occupies(agent, place) && !sj_has_trait(agent, SJ_TRAIT_PLACE) &&
                    sj_passes_filter(vm, agent->class, &filter) && !sj_was_approached(vm, search, agent) &&
                    may_agree(vm, search, agent)
@@ -97,7 +101,8 @@ static void note_unwilling(sj_vm *vm, sj_object *search, const sj_object *place)
     sj_class_filter filter = sj_filter_of(search);
     filter.excluded = sj_known(vm, SJ_CLASS_MEETING_AGENT);
     const sj_object *agent = sj_next_in_roster(vm, place, SJ_PROCESS_AGENTS, &filter, 0);
-    if (agent != NULL && agent == sj_linked(search->slots[SJ_SEARCH_SEEKER]))
+    while (agent != NULL && (agent == sj_linked(search->slots[SJ_SEARCH_SEEKER]) || sj_is_away(agent) ||
+                             !sj_is_wanted(vm, search->slots[SJ_SEARCH_NAME], agent)))
         agent = sj_next_in_roster(vm, place, SJ_PROCESS_AGENTS, &filter, agent->id);
     if (agent != NULL)
         may_agree(vm, search, agent);
@@ -125,18 +130,20 @@ SJ_NATIVE(approach_agent)
 {
     sj_object *self = arguments[0].as.object;
     sj_object *search = sj_own_search(vm);
-    sj_value id = search->slots[SJ_SEARCH_ID];
+    const sj_full_name *name = sj_wanted_name(search->slots[SJ_SEARCH_NAME]);
+    bool wants_one = sj_wants_one(search->slots[SJ_SEARCH_NAME]);
     if (!occupies(sj_part(vm, search, SJ_SEARCH_SEEKER), self) && !refuse_stranger(vm, self))
         return SJ_THROWN;
     if (sj_is_true(arguments[1]))
         return fail_meeting(vm, search);
-    sj_object *agent = sj_is_nil(id) ? any_petitionee(vm, search, self) : named_petitionee(vm, search, self);
+    sj_object *agent = wants_one ? named_petitionee(vm, search, self) : any_petitionee(vm, search, self);
     if (agent != NULL)
         return sj_approach(vm, search, agent, SJ_STATE_MEETING);
-    if (!sj_is_nil(id) && sj_count_of(search->slots[SJ_SEARCH_REFUSAL]) != SJ_REFUSAL_NONE)
+    if (wants_one && sj_count_of(search->slots[SJ_SEARCH_REFUSAL]) != SJ_REFUSAL_NONE)
         return fail_meeting(vm, search);
     sj_value class = search->slots[SJ_SEARCH_CLASS];
-    uint64_t key = sj_petition_key(vm, (uint64_t)sj_count_of(id), sj_is_nil(class) ? NULL : class.as.symbol);
+    uint64_t key = sj_petition_key(vm, name != NULL ? sj_id_in_identity(name->identity) : 0,
+                                   sj_is_nil(class) ? NULL : class.as.symbol);
     return sj_suspend(vm, &(sj_wait){.state = SJ_STATE_MEETING,
                                      .deadline = search->slots[SJ_SEARCH_DEADLINE].as.integer,
                                      .fallback = sj_boolean(true),
@@ -182,12 +189,17 @@ SJ_NATIVE(decline)
     return SJ_RETURNED;
 }
 
-static void part_from_all(sj_vm *vm, sj_object *agent)
+static void part_from_wanted(sj_vm *vm, sj_object *agent, sj_value wanted)
 {
     sj_cursor cursor;
-    for (const sj_value *entry; (entry = sj_seek_part(vm, agent, SJ_PROCESS_CONTACTS, 0, &cursor)) != NULL;
-         vm->clicks++)
-        sj_part_from(vm, agent, sj_load(vm->heap, entry[0].as.object));
+    uint64_t id = 0;
+    for (const sj_value *entry; (entry = sj_seek_part(vm, agent, SJ_PROCESS_CONTACTS, id, &cursor)) != NULL;
+         vm->clicks++) {
+        sj_object *other = sj_load(vm->heap, entry[0].as.object);
+        id = other->id + 1;
+        if (sj_is_wanted(vm, wanted, other))
+            sj_part_from(vm, agent, other);
+    }
 }
 
 SJ_NATIVE(part)
@@ -195,10 +207,10 @@ SJ_NATIVE(part)
     sj_object *agent = vm->context.sponsor;
     if (!may_ask(vm, arguments[0], vm->stack->top + 1, "part"))
         return SJ_THROWN;
-    sj_value id = sj_id_denoted(vm, arguments[1].as.object);
-    sj_object *other = sj_find_process(vm, (uint64_t)sj_count_of(id));
-    if (sj_is_nil(id))
-        part_from_all(vm, agent);
+    sj_value wanted = sj_wanted_by(vm, arguments[1].as.object);
+    sj_object *other = sj_find_wanted(vm, wanted);
+    if (!sj_wants_one(wanted))
+        part_from_wanted(vm, agent, wanted);
     else if (other != NULL && sj_are_acquainted(vm, agent, other))
         sj_part_from(vm, agent, other);
     return SJ_RETURNED;
@@ -208,7 +220,7 @@ SJ_NATIVE(part_all)
 {
     if (!may_ask(vm, arguments[0], vm->stack->top + 1, "partAll"))
         return SJ_THROWN;
-    part_from_all(vm, vm->context.sponsor);
+    part_from_wanted(vm, vm->context.sponsor, sj_nil());
     sj_seclude_process(vm, vm->context.sponsor);
     return SJ_RETURNED;
 }

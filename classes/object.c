@@ -201,6 +201,14 @@ SJ_NATIVE(is_subclass_by_name)
                                                                 arguments[1].as.symbol)));
 }
 
+static sj_object *process_new(sj_vm *vm, sj_class *class, sj_object *place)
+{
+    const sj_object *parent = vm->context.process;
+    sj_object *process = sj_process_new(vm, class, place, sj_linked(parent->slots[SJ_PROCESS_PROGRAM]));
+    sj_inherit_authority(process, parent);
+    return process;
+}
+
 SJ_NATIVE(class_allocate)
 {
     sj_class *class = sj_prepare_class(&vm->classes, arguments[0].as.class);
@@ -225,9 +233,7 @@ SJ_NATIVE(class_allocate)
     if (!sj_is_permitted(vm, SJ_PERMIT_CAN_CREATE, "constructing a process"))
         return SJ_THROWN;
     sj_object *place = sj_global(vm, SJ_TOKEN_PLACE).as.object;
-    return sj_give_object(
-        vm, arguments,
-        sj_process_new(vm, class, place, sj_linked(vm->context.process->slots[SJ_PROCESS_PROGRAM])));
+    return sj_give_object(vm, arguments, process_new(vm, class, place));
 }
 
 /* A process is lost with its place, if that ends while the constructor is blocked. */

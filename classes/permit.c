@@ -1,4 +1,4 @@
-/* Permit and PermitProcess. Every process in one engine has that engine's authority, so all are peers. */
+/* Permit and PermitProcess. */
 #include "classes/process.h"
 #include "vm/sched/meter.h"
 
@@ -55,18 +55,34 @@ SJ_NATIVE(intersection)
     return give_permit(vm, arguments, sj_intersect_permits(&mine, &theirs));
 }
 
+/* May throw. */
+static bool is_sponsors_peer(sj_vm *vm, sj_value process, const char *attribute)
+{
+    if (sj_are_same_digest(sj_authority_of(vm, process.as.object), sj_authority_of(vm, vm->context.sponsor)))
+        return true;
+    sj_throw(vm, SJ_CLASS_FEATURE_UNAVAILABLE, "only a sponsor of a process's own authority may use its '%s'",
+             attribute);
+    return false;
+}
+
 SJ_NATIVE(age)
 {
+    if (!is_sponsors_peer(vm, arguments[0], "age"))
+        return SJ_THROWN;
     return sj_give(arguments, sj_integer(sj_age_of(vm, arguments[0].as.object)));
 }
 
 SJ_NATIVE(charges)
 {
+    if (!is_sponsors_peer(vm, arguments[0], "charges"))
+        return SJ_THROWN;
     return sj_give(arguments, sj_integer(sj_charges_of(vm, arguments[0].as.object)));
 }
 
 SJ_NATIVE(assignments)
 {
+    if (!is_sponsors_peer(vm, arguments[0], "assignments"))
+        return SJ_THROWN;
     return sj_give(arguments, sj_integer(sj_count_of(arguments[0].as.object->slots[SJ_PROCESS_ASSIGNMENTS])));
 }
 
@@ -154,21 +170,30 @@ static sj_outcome replace_permit(sj_vm *vm, const sj_value *arguments, uint32_t 
 
 SJ_NATIVE(native_permit)
 {
+    if (!is_sponsors_peer(vm, arguments[0], "nativePermit"))
+        return SJ_THROWN;
     return give_permit(vm, arguments, sj_permit_in(vm, arguments[0].as.object, SJ_PROCESS_NATIVE));
 }
 
 SJ_NATIVE(set_native_permit)
 {
+    if (!is_sponsors_peer(vm, arguments[0], "nativePermit"))
+        return SJ_THROWN;
     return replace_permit(vm, arguments, SJ_PROCESS_NATIVE);
 }
 
 SJ_NATIVE(regional_permit)
 {
+    if (arguments[0].as.object != vm->context.sponsor && !sj_is_of_region(vm, vm->context.sponsor))
+        return sj_throw(vm, SJ_CLASS_FEATURE_UNAVAILABLE, "a visitor may get no regional permit but its own");
     return give_permit(vm, arguments, sj_permit_in(vm, arguments[0].as.object, SJ_PROCESS_REGIONAL));
 }
 
 SJ_NATIVE(set_regional_permit)
 {
+    if (!sj_is_of_region(vm, vm->context.sponsor))
+        return sj_throw(vm, SJ_CLASS_FEATURE_UNAVAILABLE,
+                        "only a sponsor of this region's authority may set a regional permit");
     return replace_permit(vm, arguments, SJ_PROCESS_REGIONAL);
 }
 

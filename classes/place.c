@@ -15,15 +15,21 @@ SJ_NATIVE(entering)
     return sj_give(arguments, sj_nil());
 }
 
-static void set_address(sj_vm *vm, sj_object *place, sj_value location)
+sj_object *sj_teleaddress_new(sj_vm *vm, sj_value authority, sj_value location, sj_object *owner)
 {
-    sj_object *address = sj_object_new(vm->heap, sj_predefined(&vm->classes, "Teleaddress"), place, 0);
+    sj_object *address = sj_object_new(vm->heap, sj_predefined(&vm->classes, "Teleaddress"), owner, 0);
     sj_object *advice =
-        sj_object_new(vm->heap, sj_list_class(vm, sj_known(vm, SJ_CLASS_OCTET_STRING)), place, 0);
+        sj_object_new(vm->heap, sj_list_class(vm, sj_known(vm, SJ_CLASS_OCTET_STRING)), owner, 0);
     address->flags = advice->flags = SJ_INITIALIZED;
-    address->slots[SJ_TELEADDRESS_AUTHORITY] = vm->heap->root->slots[SJ_ROOT_AUTHORITY];
+    address->slots[SJ_TELEADDRESS_AUTHORITY] = authority;
     address->slots[SJ_TELEADDRESS_LOCATION] = location;
     address->slots[SJ_TELEADDRESS_ADVICE] = sj_reference(vm->heap, advice);
+    return address;
+}
+
+static void set_address(sj_vm *vm, sj_object *place, sj_value location)
+{
+    sj_object *address = sj_teleaddress_new(vm, vm->heap->root->slots[SJ_ROOT_AUTHORITY], location, place);
     sj_set_slot(vm->heap, place, SJ_PROCESS_ADDRESS, sj_link(address));
 }
 

@@ -139,10 +139,9 @@ SJ_NATIVE(contacts)
     return sj_give_object(vm, arguments, dictionary);
 }
 
-/* Only a trip between engines can leave one in doubt. */
 SJ_NATIVE(is_possible_duplicate)
 {
-    return sj_give(arguments, sj_boolean(false));
+    return sj_give(arguments, sj_boolean(sj_is_true(arguments[0].as.object->slots[SJ_PROCESS_IS_DUPLICATE])));
 }
 
 SJ_NATIVE(regional_data)
@@ -152,6 +151,9 @@ SJ_NATIVE(regional_data)
 
 SJ_NATIVE(set_regional_data)
 {
+    if (!sj_is_of_region(vm, vm->context.sponsor))
+        return sj_throw(vm, SJ_CLASS_FEATURE_UNAVAILABLE,
+                        "only a sponsor of this region's authority may set a brand");
     if (!sj_may_change(vm, arguments[0]))
         return SJ_THROWN;
     set_brand(vm, arguments[0].as.object, arguments[1], vm->home);
@@ -161,8 +163,11 @@ SJ_NATIVE(set_regional_data)
 /* The copy is the current owner's, who may keep it after the process has gone. */
 SJ_NATIVE(name_of)
 {
-    return sj_give_object(
-        vm, arguments, sj_duplicate(vm, sj_name_of_process(vm, arguments[1].as.object), vm->context.owner));
+    sj_full_name full = sj_full_name_of(vm, arguments[1].as.object);
+    sj_object *copy = sj_telename_from(vm, &full, vm->context.owner);
+    for (uint32_t slot = SJ_TELENAME_AUTHORITY; slot <= SJ_TELENAME_IDENTITY; slot++)
+        copy->slots[slot] = sj_copy(vm, copy->slots[slot], vm->context.owner);
+    return sj_give_object(vm, arguments, copy);
 }
 
 SJ_NATIVE(class_name_of)
@@ -206,6 +211,10 @@ const sj_slot_entry sj_process_slots[] = {
     SJ_PROGRAM_SLOTS(SJ_SLOT_ENTRY)
     SJ_ACTIVATION_SLOTS(SJ_SLOT_ENTRY)
     SJ_PROCESS_SLOTS(SJ_SLOT_ENTRY)
+    SJ_PEER_SLOTS(SJ_SLOT_ENTRY)
+    SJ_TRIP_SLOTS(SJ_SLOT_ENTRY)
+    SJ_PARCEL_SLOTS(SJ_SLOT_ENTRY)
+    SJ_ARRIVAL_SLOTS(SJ_SLOT_ENTRY)
     SJ_RESOURCE_SLOTS(SJ_SLOT_ENTRY)
     SJ_EVENT_SLOTS(SJ_SLOT_ENTRY)
     SJ_TELENAME_SLOTS(SJ_SLOT_ENTRY)

@@ -28,6 +28,7 @@ static inline sj_object *sj_property_object(sj_vm *vm, const sj_object *object, 
 bool sj_assign_allowance(sj_vm *vm, int64_t allowance);
 /* The native permit of a new process for which none is given. */
 sj_permit sj_inherited_permit(sj_vm *vm);
+sj_object *sj_teleaddress_new(sj_vm *vm, sj_value authority, sj_value location, sj_object *owner);
 /* The place's own Teleaddress. */
 sj_object *sj_address_of_place(sj_vm *vm, sj_object *place);
 /* Logs an exception that ended `entering` or `meeting`, with the vm's trace, unless it was a refusal. */

@@ -1,26 +1,13 @@
 /* Searches: what trips and meetings share. */
 #include "classes/search.h"
 
-sj_value sj_id_denoted(sj_vm *vm, const sj_object *name)
+sj_object *sj_begin_search(sj_vm *vm, sj_object *activation, sj_object *seeker, sj_value paper)
 {
-    if (name == NULL)
-        return sj_nil();
-    uint64_t id = sj_id_in_name(vm, name);
-    if (id > SJ_KEY_MAX || !sj_name_denotes(vm, name, sj_telename_new(vm, id, vm->context.owner)))
-        return sj_integer(0);
-    return sj_is_nil(name->slots[SJ_TELENAME_IDENTITY]) ? sj_nil() : sj_integer((int64_t)id);
-}
-
-sj_object *sj_begin_search(sj_vm *vm, sj_object *seeker, const sj_value *wanted)
-{
-    sj_object *search =
-        sj_object_new(vm->heap, sj_predefined(&vm->classes, "_Search"), vm->activation->owner, 0);
+    sj_object *search = sj_object_new(vm->heap, sj_predefined(&vm->classes, "_Search"), activation->owner, 0);
     search->slots[SJ_SEARCH_SEEKER] = sj_link(seeker);
-    search->slots[SJ_SEARCH_PAPER] = sj_put_in(vm, search, wanted[0]);
-    search->slots[SJ_SEARCH_ID] = sj_id_denoted(vm, sj_object_or_null(wanted[1]));
-    search->slots[SJ_SEARCH_CLASS] = wanted[2];
-    search->slots[SJ_SEARCH_DEADLINE] = sj_integer(sj_deadline_after(vm, wanted[3]));
-    sj_set_slot(vm->heap, vm->activation, SJ_ACTIVATION_SEARCH, sj_link(search));
+    search->slots[SJ_SEARCH_PAPER] = paper;
+    search->slots[SJ_SEARCH_DEADLINE] = sj_integer(SJ_NEVER);
+    sj_set_slot(vm->heap, activation, SJ_ACTIVATION_SEARCH, sj_link(search));
     return search;
 }
 
@@ -45,7 +32,8 @@ sj_object *sj_next_candidate(sj_vm *vm, sj_object *search, const sj_object *hold
         if (candidate == NULL)
             return NULL;
         sj_set_slot(vm->heap, search, SJ_SEARCH_PASSED, sj_integer((int64_t)candidate->id));
-        if (!sj_was_approached(vm, search, candidate))
+        if (!sj_was_approached(vm, search, candidate) &&
+            sj_is_wanted(vm, search->slots[SJ_SEARCH_NAME], candidate))
             return candidate;
     }
 }

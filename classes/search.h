@@ -13,7 +13,7 @@
     X(SEARCH_SEEKER, "_Search.seeker")                                                          \
     X(SEARCH_PAPER, "_Search.paper")   /* The ticket or petition. */                            \
     X(SEARCH_RECORD, "_Search.record") /* The petitioner's. */                                  \
-    X(SEARCH_ID, "_Search.id")         /* Of the one process named; 0 if there can be none. */  \
+    X(SEARCH_NAME, "_Search.name")     /* As sj_wanted_by gives it. */                          \
     X(SEARCH_CLASS, "_Search.class")                                                            \
     X(SEARCH_LOCATION, "_Search.location")                                                      \
     X(SEARCH_DEADLINE, "_Search.deadline")                                                      \
@@ -34,11 +34,8 @@ typedef enum sj_refusal {
     SJ_REFUSAL_DENIED
 } sj_refusal;
 
-/* Gives the running activation a new search. `wanted` is the paper, a Telename or nil, a ClassName or nil,
- * and the seconds allowed or nil, as a native has them. */
-sj_object *sj_begin_search(sj_vm *vm, sj_object *seeker, const sj_value *wanted);
-/* The id of the process of this engine that the name could denote: nil for any, and 0 for none. */
-sj_value sj_id_denoted(sj_vm *vm, const sj_object *name);
+/* Gives the activation a new search, for anyone and with no deadline. Its owner holds the paper. */
+sj_object *sj_begin_search(sj_vm *vm, sj_object *activation, sj_object *seeker, sj_value paper);
 sj_class_filter sj_filter_of(const sj_object *search);
 /* The next process of the roster that passes the filter and has not been approached, or NULL. */
 sj_object *sj_next_candidate(sj_vm *vm, sj_object *search, const sj_object *holder, uint32_t slot,

@@ -1,33 +1,10 @@
-/* Agent and Ticket: `go` and `send` between this engine's places. */
-#include "classes/search.h"
+/* Agent and Ticket: `go` and `send`, and the search for a place of this engine. */
+#include "classes/departure.h"
 #include "vm/interp/graph.h"
 #include "vm/sched/clone.h"
 #include "vm/sched/event.h"
 
-#define TICKET_SLOTS(X)                            \
-    X(TICKET_NAME, "Ticket.destinationName")       \
-    X(TICKET_ADDRESS, "Ticket.destinationAddress") \
-    X(TICKET_CLASS, "Ticket.destinationClass")     \
-    X(TICKET_PERMIT, "Ticket.destinationPermit")   \
-    X(TICKET_MAXIMUM_WAIT, "Ticket.maximumWait")   \
-    X(TICKET_DESIRED_WAIT, "Ticket.desiredWait")   \
-    X(TICKET_WAY, "Ticket.wayOut")                 \
-    X(TICKET_NOTES, "Ticket.notes")
-
-#define STUB_SLOTS(X)                      \
-    X(STUB_WAY_BACK, "TicketStub.wayBack") \
-    X(STUB_NOTES, "TicketStub.notes")      \
-    X(STUB_IS_CONSTRAINED, "TicketStub.isConstrained")
-
 enum {
-    TICKET_SLOTS(SJ_SLOT_NUMBER)
-};
-enum {
-    STUB_SLOTS(SJ_SLOT_NUMBER)
-};
-enum {
-    WAY_ENTITY = 0,
-    EXCEPTION_STUB = 1,
     MOST_CLONED_OCTETS = 1 << 30 /* In one `send`. */
 };
 
@@ -72,54 +49,84 @@ static sj_object *ticket_of(sj_vm *vm, const sj_object *search)
     return sj_property_object(vm, search, SJ_SEARCH_PAPER);
 }
 
-static sj_object *stub_new(sj_vm *vm, const sj_object *search)
+sj_object *sj_ticket_stub_new(sj_vm *vm, const sj_object *ticket, sj_object *owner)
 {
-    const sj_object *ticket = ticket_of(vm, search);
-    sj_object *stub = sj_object_new(vm->heap, sj_predefined(&vm->classes, "TicketStub"), search->owner, 0);
+    sj_object *stub = sj_object_new(vm->heap, sj_predefined(&vm->classes, "TicketStub"), owner, 0);
     stub->flags = SJ_INITIALIZED;
-    stub->slots[SJ_STUB_IS_CONSTRAINED] = sj_boolean(false);
+    stub->slots[SJ_TICKET_STUB_IS_CONSTRAINED] = sj_boolean(false);
     if (ticket != NULL)
-        stub->slots[SJ_STUB_NOTES] = sj_hand_over(vm, ticket->slots[SJ_TICKET_NOTES], ticket->owner);
+        stub->slots[SJ_TICKET_STUB_NOTES] = sj_hand_over(vm, ticket->slots[SJ_TICKET_NOTES], ticket->owner);
     return stub;
 }
 
-static sj_outcome fail_trip(sj_vm *vm, const char *class, const char *message)
+sj_outcome sj_fail_trip(sj_vm *vm, const sj_object *ticket, sj_trip_verdict verdict, const char *message)
 {
-    sj_throw_named(vm, class, "%s", message);
-    vm->exception.as.object->slots[EXCEPTION_STUB] = sj_reference(vm->heap, stub_new(vm, sj_own_search(vm)));
-    sj_drop_search(vm);
+    sj_throw_named(vm, sj_exception_of_verdict(verdict), "%s", message);
+    vm->exception.as.object->slots[SJ_EXCEPTION_STUB] =
+        sj_reference(vm->heap, sj_ticket_stub_new(vm, ticket, vm->activation->owner));
     return SJ_THROWN;
 }
 
-/* A way leads to a place of this engine. A ticket that says nothing else ends there. */
-SJ_NATIVE(take_way)
+/* An agent from another engine gets the exception where it came from. */
+static sj_outcome fail_search(sj_vm *vm, sj_object *search, sj_trip_verdict verdict, const char *message)
 {
-    sj_object *search = sj_own_search(vm);
-    sj_value id = sj_id_denoted(vm, sj_object_or_null(arguments[1]));
-    const sj_object *entity =
-        sj_is_nil(id) ? sj_engine_place(vm) : sj_find_process(vm, (uint64_t)id.as.integer);
-    if (!sj_is_nil(arguments[2]))
-        return fail_trip(vm, "WayUnavailable", "this engine has no such means");
-    if (entity == NULL || !sj_has_trait(entity, SJ_TRAIT_PLACE))
-        return fail_trip(vm, "WayUnavailable", "the way leads to no place that this engine knows");
-    if (sj_is_nil(search->slots[SJ_SEARCH_ID]) && sj_is_nil(search->slots[SJ_SEARCH_CLASS]) &&
-        sj_is_nil(search->slots[SJ_SEARCH_LOCATION]))
-        sj_set_slot(vm->heap, search, SJ_SEARCH_ID, id);
+    if (sj_is_nil(search->owner->slots[SJ_PROCESS_ARRIVAL])) {
+        sj_drop_search(vm);
+        return sj_fail_trip(vm, ticket_of(vm, search), verdict, message);
+    }
+    sj_judge_arrival(vm, search->owner, verdict, message);
+    sj_set_slot(vm->heap, search, SJ_SEARCH_RESULT, sj_boolean(false));
     return SJ_RETURNED;
+}
+
+sj_object *sj_search_by_ticket(sj_vm *vm, sj_object *activation, sj_value ticket, sj_value fallback)
+{
+    const sj_object *paper = ticket.as.object;
+    const sj_object *address = sj_property_object(vm, paper, SJ_TICKET_ADDRESS);
+    sj_object *search = sj_begin_search(vm, activation, activation->owner, ticket);
+    sj_value *slots = search->slots;
+    slots[SJ_SEARCH_NAME] = sj_wanted_by(vm, sj_property_object(vm, paper, SJ_TICKET_NAME));
+    if (sj_is(paper->slots[SJ_TICKET_CLASS], SJ_CLASS_NAME))
+        slots[SJ_SEARCH_CLASS] = paper->slots[SJ_TICKET_CLASS];
+    if (address != NULL)
+        slots[SJ_SEARCH_LOCATION] = sj_copy(
+            vm, sj_hand_over(vm, address->slots[SJ_TELEADDRESS_LOCATION], address->owner), search->owner);
+    if (sj_is_nil(slots[SJ_SEARCH_NAME]) && sj_is_nil(slots[SJ_SEARCH_CLASS]) &&
+        sj_is_nil(slots[SJ_SEARCH_LOCATION]))
+        slots[SJ_SEARCH_NAME] = fallback;
+    return search;
+}
+
+/* A requirement that is void or frozen must not pass for none. May throw. */
+static bool is_legible(sj_vm *vm, const sj_object *ticket)
+{
+    static const uint32_t slots[] = {SJ_TICKET_NAME, SJ_TICKET_ADDRESS, SJ_TICKET_CLASS,
+                                     SJ_TICKET_MAXIMUM_WAIT, SJ_TICKET_WAY};
+    for (size_t i = 0; i < SJ_COUNT(slots); i++) {
+        sj_value value = ticket->slots[slots[i]];
+        if (sj_is_reference(value) && sj_usable(vm, value, ticket->owner) == NULL)
+            return false;
+    }
+    const sj_object *way = sj_property_object(vm, ticket, SJ_TICKET_WAY);
+    return way == NULL || !sj_is_reference(way->slots[SJ_WAY_ENTITY]) ||
+           sj_usable(vm, way->slots[SJ_WAY_ENTITY], way->owner) != NULL;
 }
 
 SJ_NATIVE(begin_trip)
 {
-    sj_object *search = sj_begin_search(vm, arguments[0].as.object, arguments + 1);
-    const sj_object *address = sj_object_or_null(arguments[5]);
-    search->slots[SJ_SEARCH_IS_CLONE] = arguments[6];
-    if (address == NULL)
-        return SJ_RETURNED;
-    sj_value location = sj_hand_over(vm, address->slots[SJ_TELEADDRESS_LOCATION], address->owner);
-    search->slots[SJ_SEARCH_LOCATION] = sj_copy(vm, location, search->owner);
-    if (!sj_equal(vm, address->slots[SJ_TELEADDRESS_AUTHORITY], vm->heap->root->slots[SJ_ROOT_AUTHORITY],
-                  NULL))
-        search->slots[SJ_SEARCH_ID] = sj_integer(0);
+    const sj_object *ticket = arguments[1].as.object;
+    if (!is_legible(vm, ticket))
+        return SJ_THROWN;
+    sj_route route = sj_plan_route(vm, ticket);
+    if (route.peer != NULL)
+        return sj_depart(vm, &route, arguments[1]);
+    sj_use_way(vm, arguments[1]);
+    if (route.fault != SJ_VERDICT_PENDING)
+        return sj_fail_trip(vm, ticket, route.fault, route.reason);
+    sj_object *search =
+        sj_search_by_ticket(vm, vm->activation, sj_put_in(vm, vm->activation, arguments[1]), route.fallback);
+    search->slots[SJ_SEARCH_DEADLINE] = sj_integer(sj_deadline_of_ticket(vm, ticket));
+    search->slots[SJ_SEARCH_IS_CLONE] = arguments[2];
     return SJ_RETURNED;
 }
 
@@ -128,17 +135,17 @@ static bool fits(sj_vm *vm, const sj_object *search, sj_object *place)
     sj_class_filter filter = sj_filter_of(search);
     sj_value location = search->slots[SJ_SEARCH_LOCATION];
     return place != NULL && sj_has_trait(place, SJ_TRAIT_PLACE) && !(place->bar & SJ_BAR_CONSTRUCTING) &&
-           !sj_was_approached(vm, search, place) && sj_passes_filter(vm, place->class, &filter) &&
+           !sj_was_approached(vm, search, place) && sj_is_wanted(vm, search->slots[SJ_SEARCH_NAME], place) &&
+           sj_passes_filter(vm, place->class, &filter) &&
            (sj_is_nil(location) || sj_has_location(vm, place, location));
 }
 
 /* The place whose own address it is comes before those that only share it. */
 static sj_object *next_destination(sj_vm *vm, sj_object *search)
 {
-    sj_value id = search->slots[SJ_SEARCH_ID];
     sj_object *place = NULL;
-    if (!sj_is_nil(id)) {
-        place = sj_find_process(vm, (uint64_t)id.as.integer);
+    if (sj_wants_one(search->slots[SJ_SEARCH_NAME])) {
+        place = sj_find_wanted(vm, search->slots[SJ_SEARCH_NAME]);
         return fits(vm, search, place) ? place : NULL;
     }
     if (!sj_is_nil(search->slots[SJ_SEARCH_LOCATION])) {
@@ -157,13 +164,14 @@ SJ_NATIVE(approach_place)
 {
     sj_object *search = sj_own_search(vm);
     if (sj_is_true(arguments[1]))
-        return fail_trip(vm, "TicketExpired", "no place agreed before the ticket's maximumWait was over");
+        return fail_search(vm, search, SJ_VERDICT_EXPIRED,
+                           "no place agreed before the ticket's maximumWait was over");
     sj_object *place = next_destination(vm, search);
     if (place != NULL)
         return sj_approach(vm, search, place, SJ_STATE_TRAVELLING);
     if (sj_count_of(search->slots[SJ_SEARCH_REFUSAL]) == SJ_REFUSAL_DENIED)
-        return fail_trip(vm, "OccupancyDenied", "the destination refused entry");
-    return fail_trip(vm, "DestinationUnknown", "no place fits the ticket");
+        return fail_search(vm, search, SJ_VERDICT_DENIED, "the destination refused entry");
+    return fail_search(vm, search, SJ_VERDICT_UNKNOWN, "no place fits the ticket");
 }
 
 /* A copy for the place, of all but what the place must not see. */
@@ -186,35 +194,56 @@ const sj_object *sj_permit_on_ticket(sj_vm *vm)
     return ticket != NULL ? sj_property_object(vm, ticket, SJ_TICKET_PERMIT) : NULL;
 }
 
-static sj_value way_to(sj_vm *vm, sj_object *place, sj_object *owner)
+/* A clone's origin was never asked to let it in, so it is not told that it has left. */
+static void move_within_engine(sj_vm *vm, const sj_object *search, sj_object *stub, sj_object *place,
+                               sj_value record)
 {
-    sj_object *way = sj_object_new(vm->heap, sj_predefined(&vm->classes, "Way"), owner, 0);
-    way->flags = SJ_INITIALIZED;
-    way->slots[WAY_ENTITY] = sj_reference(vm->heap, sj_duplicate(vm, sj_name_of_process(vm, place), owner));
-    return sj_reference(vm->heap, way);
+    sj_object *agent = search->owner;
+    sj_object *origin = sj_part(vm, agent, SJ_PROCESS_PLACE);
+    sj_full_name name = sj_full_name_of(vm, origin);
+    sj_value old_record = sj_nil();
+    stub->slots[SJ_TICKET_STUB_WAY_BACK] = sj_reference(vm->heap, sj_way_back(vm, &name, NULL, agent));
+    if (sj_exit_place(vm, agent, &old_record) && !sj_is_true(search->slots[SJ_SEARCH_IS_CLONE]))
+        sj_send_process_event(vm, SJ_CLASS_EXIT_EVENT, origin, origin, old_record, sj_nil());
+    sj_cut_loose(vm, agent);
+    sj_enter_place(vm, agent, place, record);
+    sj_present_agent(vm, agent);
 }
 
-/* A clone's origin was never asked to let it in, so it is not told that it has left. */
+/* The verdict and the agent's coming to life are in one turn, and so in one transaction. */
+static void land(sj_vm *vm, sj_object *agent, sj_object *stub, sj_object *place, sj_value record)
+{
+    sj_object *arrival = sj_part(vm, agent, SJ_PROCESS_ARRIVAL);
+    stub->slots[SJ_TICKET_STUB_WAY_BACK] = arrival->slots[SJ_ARRIVAL_WAY_BACK];
+    sj_judge_arrival(vm, agent, SJ_VERDICT_ARRIVED, "");
+    sj_set_slot(vm->heap, agent, SJ_PROCESS_ARRIVAL, sj_nil());
+    sj_destroy(vm->heap, arrival);
+    agent->bar = 0;
+    sj_end_activation(vm, sj_caller_of(vm, vm->activation));
+    sj_drop_part(vm, agent, SJ_PROCESS_ACTIVATIONS);
+    sj_enter_place(vm, agent, place, record);
+    sj_register_process(vm, agent);
+    sj_set_alarm(vm, agent);
+    sj_wake(vm, sj_part(vm, agent, SJ_PROCESS_LIVE), sj_reference(vm->heap, stub));
+}
+
 void sj_complete_trip(sj_vm *vm, sj_object *place, sj_value record, const sj_permit *local)
 {
     sj_object *search = sj_search_served(vm);
     sj_object *agent = search->owner;
-    sj_object *origin = sj_part(vm, agent, SJ_PROCESS_PLACE);
     const sj_object *asked = sj_permit_on_ticket(vm);
     sj_permit wish = sj_read_permit(asked);
     sj_permit regional = sj_permit_in(vm, agent, SJ_PROCESS_REGIONAL);
     sj_permit given = sj_intersect_permits(local, &regional);
-    sj_object *stub = stub_new(vm, search);
-    stub->slots[SJ_STUB_WAY_BACK] = way_to(vm, origin, agent);
-    stub->slots[SJ_STUB_IS_CONSTRAINED] = sj_boolean(asked != NULL && sj_find_excess(&wish, &given) >= 0);
+    sj_object *stub = sj_ticket_stub_new(vm, ticket_of(vm, search), agent);
+    stub->slots[SJ_TICKET_STUB_IS_CONSTRAINED] =
+        sj_boolean(asked != NULL && sj_find_excess(&wish, &given) >= 0);
     sj_set_slot(vm->heap, search, SJ_SEARCH_RESULT, sj_reference(vm->heap, stub));
-    sj_value old_record = sj_nil();
-    if (sj_exit_place(vm, agent, &old_record) && !sj_is_true(search->slots[SJ_SEARCH_IS_CLONE]))
-        sj_send_process_event(vm, SJ_CLASS_EXIT_EVENT, origin, origin, old_record, sj_nil());
-    sj_cut_loose(vm, agent);
     sj_set_permit(vm, agent, SJ_PROCESS_LOCAL, local);
-    sj_enter_place(vm, agent, place, record);
-    sj_present_agent(vm, agent);
+    if (sj_is_nil(agent->slots[SJ_PROCESS_ARRIVAL]))
+        move_within_engine(vm, search, stub, place, record);
+    else
+        land(vm, agent, stub, place, record);
 }
 
 /* May throw, and then has changed nothing. */
@@ -234,47 +263,59 @@ static bool afford_clones(sj_vm *vm, sj_object *agent, sj_object *tickets, int64
     return sj_assign_allowance(vm, __builtin_mul_overflow(count, allowance, &total) ? SJ_UNLIMITED : total);
 }
 
-/* Each clone goes on from here with its ticket, and the agent with nil. */
+static sj_object *make_clone(sj_vm *vm, sj_value *ticket, const sj_permit *native)
+{
+    sj_object *clone = sj_clone_agent(vm, ticket);
+    for (uint32_t slot = SJ_PROCESS_NATIVE; slot <= SJ_PROCESS_LOCAL; slot++) {
+        sj_permit permit =
+            slot == SJ_PROCESS_NATIVE ? *native : sj_permit_in(vm, vm->activation->owner, slot);
+        sj_set_permit(vm, clone, slot, &permit);
+    }
+    return clone;
+}
+
+/* The agent goes on from here with nil, and each clone with its ticket, unless that leads to another engine.
+ */
 SJ_NATIVE(make_clones)
 {
-    sj_object *self = arguments[0].as.object;
     sj_object *tickets = arguments[1].as.object;
     sj_permit native = sj_current_permit(vm);
     int64_t allowance = sj_is(arguments[2], SJ_INTEGER) ? arguments[2].as.integer : SJ_UNLIMITED;
     if (!sj_is_within(vm, "a clone's charges", arguments[2], 0, INT64_MAX) ||
-        !afford_clones(vm, self, tickets, allowance))
+        !afford_clones(vm, arguments[0].as.object, tickets, allowance))
         return SJ_THROWN;
     native.capabilities[SJ_PERMIT_CHARGES] = allowance;
+    sj_passengers passengers = {0};
     for (uint64_t i = 0; i < sj_sequence_length(tickets); i++) {
-        sj_value ticket = sj_sequence_get(vm->heap, tickets, i);
-        sj_object *clone = sj_clone_agent(vm, &ticket);
-        for (uint32_t slot = SJ_PROCESS_NATIVE; slot <= SJ_PROCESS_LOCAL; slot++) {
-            sj_permit permit = slot == SJ_PROCESS_NATIVE ? native : sj_permit_in(vm, self, slot);
-            sj_set_permit(vm, clone, slot, &permit);
-        }
-        sj_wake(vm, sj_part(vm, clone, SJ_PROCESS_LIVE), ticket);
+        sj_passenger passenger = {.ticket = sj_sequence_get(vm->heap, tickets, i)};
+        if (is_legible(vm, passenger.ticket.as.object) && sj_why_not_leave(vm) == NULL)
+            passenger.route = sj_plan_route(vm, passenger.ticket.as.object);
+        sj_value own_ticket = passenger.ticket;
+        passenger.agent = make_clone(vm, &own_ticket, &native);
+        passenger.own_ticket = own_ticket;
+        if (passenger.route.peer != NULL)
+            SJ_PUSH(passengers, passenger);
+        else
+            sj_wake(vm, sj_part(vm, passenger.agent, SJ_PROCESS_LIVE), own_ticket);
     }
+    vm->exception = sj_nil();
+    sj_send_clones(vm, &passengers, &native);
+    free(passengers.items);
     return sj_yield(vm);
 }
 
 const sj_native_entry sj_trip_natives[] = {
-    {"Ticket.maximumWait=", set_maximum_wait},
-    {"Ticket.desiredWait=", set_desired_wait},
-    {"Agent._requireFreedom", require_freedom},
-    {"Agent._beginTrip", begin_trip},
-    {"Agent._takeWay", take_way},
-    {"Agent._approach", approach_place},
-    {"Agent._makeClones", make_clones},
-    {"Place._shownTicket", shown_ticket},
-    {0},
+    {"Ticket.maximumWait=", set_maximum_wait},  {"Ticket.desiredWait=", set_desired_wait},
+    {"Agent._requireFreedom", require_freedom}, {"Agent._beginTrip", begin_trip},
+    {"Agent._approach", approach_place},        {"Agent._makeClones", make_clones},
+    {"Place._shownTicket", shown_ticket},       {0},
 };
 
 // clang-format off
 const sj_slot_entry sj_trip_slots[] = {
-    TICKET_SLOTS(SJ_SLOT_ENTRY)
-    STUB_SLOTS(SJ_SLOT_ENTRY)
-    {"Way.entity", WAY_ENTITY},
-    {"TripException.ticketStub", EXCEPTION_STUB},
+    SJ_TICKET_SLOTS(SJ_SLOT_ENTRY)
+    SJ_TICKET_STUB_SLOTS(SJ_SLOT_ENTRY)
+    {"TripException.ticketStub", SJ_EXCEPTION_STUB},
     {0},
 };
 // clang-format on

@@ -120,13 +120,14 @@ void *sj_arena_allocate(sj_arena *arena, size_t size)
     size = (SJ_MAX(size, 1) + ARENA_ALIGNMENT - 1) & ~(size_t)(ARENA_ALIGNMENT - 1);
     if (size > arena->left) {
         bool is_large = size > ARENA_CHUNK_SIZE / 4;
-        struct sj_arena_chunk *chunk = sj_allocate(sizeof *chunk + (is_large ? size : ARENA_CHUNK_SIZE));
+        size_t room = arena->chunks == NULL ? SJ_MAX(size, ARENA_CHUNK_SIZE / 8) : ARENA_CHUNK_SIZE;
+        struct sj_arena_chunk *chunk = sj_allocate(sizeof *chunk + (is_large ? size : room));
         chunk->previous = arena->chunks;
         arena->chunks = chunk;
         if (is_large)
             return chunk->data;
         arena->next = (char *)chunk->data;
-        arena->left = ARENA_CHUNK_SIZE;
+        arena->left = room;
     }
     void *block = arena->next;
     arena->next += size;

@@ -83,7 +83,6 @@ static void run_check(sj_audit *audit, void (*check)(void *context))
 
 static void check_owner(sj_audit *audit, sj_object *object)
 {
-    sj_bytes record;
     bool is_process = sj_has_trait(object, SJ_TRAIT_PROCESS);
     if (is_process != (object->owner == object)) {
         sj_complain(audit, object->id,
@@ -92,8 +91,7 @@ static void check_owner(sj_audit *audit, sj_object *object)
     }
     if (object->owner == NULL || is_process)
         return;
-    if (!sj_store_get(audit->vm->heap->store, SJ_TABLE_OWNERS, sj_pair_key(object->owner->id, object->id),
-                      &record))
+    if (!sj_is_indexed(audit->vm->heap, object->owner->id, object->id))
         sj_complain(audit, object->id, "is not in the index of owners");
     else
         audit->owned_count++;
@@ -132,21 +130,16 @@ static void check_index_of_owners(void *context)
 {
     sj_audit *audit = context;
     sj_heap *heap = audit->vm->heap;
-    sj_bytes record;
     uint64_t count = 0;
-    for (sj_key key = {0}; sj_store_seek(heap->store, SJ_TABLE_OWNERS, &key, &record);
-         key = sj_key_after(key))
+    for (uint64_t owner = 0, id = 0; sj_next_ownership(heap, &owner, &id);)
         count++;
     if (count == audit->owned_count)
         return;
-    for (sj_key key = {0}; sj_store_seek(heap->store, SJ_TABLE_OWNERS, &key, &record);
-         key = sj_key_after(key)) {
-        uint64_t id = sj_key_number(&key, 8);
+    for (uint64_t owner = 0, id = 0; sj_next_ownership(heap, &owner, &id);) {
         if (sj_record_size(audit->vm, id) == 0)
             sj_complain(audit, id, "is missing");
-        else if (!sj_has_id(&audit->blamed, id) && sj_stored_owner(heap, id) != sj_key_number(&key, 0))
-            sj_complain(audit, id, "is in the index under #%" PRIu64 ", which does not own it",
-                        sj_key_number(&key, 0));
+        else if (!sj_has_id(&audit->blamed, id) && sj_stored_owner(heap, id) != owner)
+            sj_complain(audit, id, "is in the index under #%" PRIu64 ", which does not own it", owner);
     }
 }
 
@@ -154,12 +147,9 @@ static void check_index_of_owners(void *context)
 static void find_processes(void *context)
 {
     sj_audit *audit = context;
-    sj_store *store = audit->vm->heap->store;
     sj_word_table owners = {0};
-    sj_bytes record;
-    for (sj_key key = {0}; sj_store_seek(store, SJ_TABLE_OWNERS, &key, &record); key = sj_key_after(key)) {
-        uint64_t owner = sj_key_number(&key, 0);
-        const uint64_t ids[] = {owner, sj_key_number(&key, 8)};
+    for (uint64_t owner = 0, id = 0; sj_next_ownership(audit->vm->heap, &owner, &id);) {
+        const uint64_t ids[] = {owner, id};
         for (size_t i = 0; i < SJ_COUNT(ids); i++) {
             if (ids[i] != 0 && sj_has_id(&audit->blamed, ids[i]))
                 sj_word_table_add(&owners, ids[i])->as.number = owner;

@@ -31,8 +31,9 @@ typedef struct sj_audit {
     /* The rest is for the checks themselves. */
     sj_vm *vm;
     uint64_t witness;
-    uint64_t suspect;      /* The object that is being read, and has the blame if that fails. */
-    uint64_t owned_count;  /* Records that the index of owners must list. */
+    uint64_t suspect;     /* The object that is being read, and has the blame if that fails. */
+    uint64_t owned_count; /* Records that the index of owners must list. */
+    int64_t awaited_trips;
     sj_word_table blamed;  /* Sets of ids, like the next five. */
     sj_word_table indexed; /* Processes, activations and programs. */
     sj_word_table nodes;   /* That some tree has. */

@@ -14,6 +14,8 @@ typedef struct rule {
     sj_class *class; /* A predefined one, for a link; or for any value, if it is declared so. */
     const struct shape *part;
     bool is_required, may_dangle;
+    bool is_octets;
+    uint32_t size; /* Of those, unless it is 0. */
 } rule;
 
 typedef struct shape {
@@ -43,6 +45,11 @@ static rule parse_rule(sj_audit *audit, sj_bytes word)
     rule.word = sj_arena_copy(&audit->arena, word.data, word.size);
     for (int tag = 0; tag < SJ_TAG_COUNT; tag++)
         rule.tag = tags[tag] != NULL && sj_is_text(word, tags[tag]) ? (sj_tag)tag : rule.tag;
+    rule.is_octets = strncmp(rule.word, "octets", strlen("octets")) == 0;
+    if (rule.is_octets) {
+        rule.tag = SJ_REFERENCE;
+        rule.size = (uint32_t)strtoul(rule.word + strlen("octets"), NULL, 10);
+    }
     if (rule.tag == SJ_LINK && sj_shape_named(word) != NULL)
         rule.part = parse_shape(audit, sj_shape_named(word));
     else if (rule.tag == SJ_LINK && !sj_is_text(word, "Object"))
@@ -131,7 +138,9 @@ static bool is_fit(sj_audit *audit, const sj_object *record, sj_value value, con
     case SJ_LINK:
         return sj_is(value, SJ_LINK) && is_fit_link(audit, record, value, rule);
     case SJ_REFERENCE:
-        return sj_is(value, SJ_REFERENCE) && sj_is_constant(value.as.object);
+        return sj_is(value, SJ_REFERENCE) && sj_is_constant(value.as.object) &&
+               (!rule->is_octets || value.as.object->kind == SJ_KIND_OCTETS) &&
+               (rule->size == 0 || value.as.object->count == rule->size);
     case SJ_VOID:
         return sj_is(value, SJ_KEYED) || sj_is(value, SJ_INTEGER);
     case SJ_NIL:

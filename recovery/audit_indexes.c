@@ -3,6 +3,8 @@
 
 #include "recovery/audit.h"
 #include "vm/sched/aside.h"
+#include "vm/sched/key.h"
+#include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
 #include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
@@ -78,12 +80,48 @@ static void check_waiter(sj_audit *audit, sj_object *holder, const sj_value *ent
         sj_complain(audit, holder->id, "has #%" PRIu64 " in a queue in which that does not wait", waiter->id);
 }
 
+static bool is_in_order(sj_vm *vm, const sj_object *peer, const sj_value *entry)
+{
+    const sj_object *trip = sj_load(vm->heap, entry->as.object);
+    const sj_object *agent = sj_part(vm, trip, SJ_TRIP_TRAVELLER);
+    return sj_linked(trip->slots[SJ_TRIP_PEER]) == peer && sj_number_of_trip(trip) == sj_stamp_of(*entry) &&
+           sj_number_of_trip(trip) <= (uint64_t)sj_count_of(peer->slots[SJ_PEER_NUMBERED]) &&
+           (agent == NULL || sj_linked(agent->slots[SJ_PROCESS_TRIP]) == trip);
+}
+
+static void check_peer(sj_audit *audit, sj_object *root, const sj_value *listing)
+{
+    sj_vm *vm = audit->vm;
+    sj_cursor cursor;
+    const sj_object *peer = sj_load(vm->heap, listing->as.object);
+    if (sj_find_peer_record(vm, sj_authority_of_peer(peer), sizeof(sj_digest)) != peer)
+        sj_complain(audit, root->id, "lists the peer #%" PRIu64 " under another authority, or twice",
+                    peer->id);
+    for (const sj_value *entry = sj_seek_part(vm, peer, SJ_PEER_OUTBOX, 0, &cursor); entry != NULL;
+         entry = sj_map_next(vm->heap, &cursor)) {
+        if (!is_in_order(vm, peer, entry))
+            sj_complain(audit, entry->as.object->id,
+                        "is a trip that does not agree with its peer or its agent");
+        audit->awaited_trips += sj_is_true(entry->as.object->slots[SJ_TRIP_IS_AWAITED]);
+    }
+    for (const sj_value *entry = sj_seek_part(vm, peer, SJ_PEER_INBOX, 0, &cursor); entry != NULL;
+         entry = sj_map_next(vm->heap, &cursor)) {
+        if ((uint64_t)entry->as.integer >= SJ_VERDICT_COUNT ||
+            sj_stamp_of(*entry) > (uint64_t)sj_count_of(peer->slots[SJ_PEER_HIGHEST]))
+            sj_complain(audit, peer->id, "has a verdict that cannot be");
+    }
+}
+
 void sj_survey_queues(void *context)
 {
     sj_audit *audit = context;
-    sj_value authority = audit->vm->heap->root->slots[SJ_ROOT_AUTHORITY];
-    if (authority.as.object->kind != SJ_KIND_OCTETS || authority.as.object->count != SJ_DIGEST_SIZE)
-        sj_complain(audit, SJ_ROOT_ID, "has a malformed authority");
+    const sj_value *slots = audit->vm->heap->root->slots;
+    sj_digest authority = sj_authority_of_secret(slots[SJ_ROOT_SECRET].as.object->items);
+    if (!sj_are_same_digest(&authority, sj_own_authority(audit->vm)))
+        sj_complain(audit, SJ_ROOT_ID, "has an authority that is not the digest of its key");
+    check_entries(audit, SJ_ROOT_ID, SJ_ROOT_PEERS, check_peer);
+    if (audit->awaited_trips != sj_count_of(slots[SJ_ROOT_UNDER_WAY]))
+        sj_complain(audit, SJ_ROOT_ID, "has a wrong count of the trips under way");
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_READY, note_ready);
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_TIMERS, note_timer);
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_ASIDE, note_aside);
@@ -135,11 +173,30 @@ static const char *fault_of_residence(sj_vm *vm, const sj_object *process)
     return NULL;
 }
 
+static const char *fault_of_travel(sj_vm *vm, const sj_object *process)
+{
+    const sj_object *trip = sj_part(vm, process, SJ_PROCESS_TRIP);
+    const sj_object *live = sj_part(vm, process, SJ_PROCESS_LIVE);
+    sj_full_name name = sj_full_name_of(vm, process);
+    if ((trip != NULL) != (live != NULL && sj_state_of(live) == SJ_STATE_DEPARTING) ||
+        (trip != NULL &&
+         (sj_linked(trip->slots[SJ_TRIP_TRAVELLER]) != process ||
+          sj_find_trip(vm, sj_part(vm, trip, SJ_TRIP_PEER), sj_number_of_trip(trip)) != trip)))
+        return "does not agree with its trip";
+    if (!sj_is_nil(process->slots[SJ_PROCESS_ARRIVAL]) &&
+        (live == NULL || !(process->bar & SJ_BAR_CONSTRUCTING)))
+        return "is arriving, but not waiting to be let in";
+    if (!(process->bar & SJ_BAR_CONSTRUCTING) && sj_find_named(vm, &name) == NULL)
+        return "cannot be found by its name";
+    return NULL;
+}
+
 static void check_process(sj_audit *audit, sj_object *process)
 {
     sj_vm *vm = audit->vm;
     uint64_t id = process->id;
     const char *fault = fault_of_residence(vm, process);
+    fault = fault != NULL ? fault : fault_of_travel(vm, process);
     if (fault != NULL)
         sj_complain(audit, id, "%s", fault);
     if (!(process->bar & SJ_BAR_CONSTRUCTING) && !lists(vm, vm->heap->root, SJ_ROOT_PROCESSES, process))

@@ -6,10 +6,20 @@ static const struct {
     sj_performer *perform;
     bool has_sources;
 } commands[] = {
-    {"run", sj_perform_run, true},          {"eval", sj_perform_eval, true},
-    {"abandon", sj_perform_abandon, false}, {"suspend", sj_perform_suspend, false},
-    {"resume", sj_perform_resume, false},   {"kill", sj_perform_kill, false},
-    {"gc", sj_perform_gc, false},           {"aside", sj_perform_aside, false},
+    {"run", sj_perform_run, true},
+    {"eval", sj_perform_eval, true},
+    {"abandon", sj_perform_abandon, false},
+    {"suspend", sj_perform_suspend, false},
+    {"resume", sj_perform_resume, false},
+    {"kill", sj_perform_kill, false},
+    {"gc", sj_perform_gc, false},
+    {"aside", sj_perform_aside, false},
+    {"befriend", sj_perform_befriend, false},
+    {"unfriend", sj_perform_unfriend, false},
+    {"fork", sj_perform_fork, false},
+    {"settle", sj_perform_settle, false},
+    {"contact", sj_perform_contact, false},
+    {"frame", sj_perform_frame, false},
 };
 
 msgpack_packer sj_begin_command(sj_engine *engine, const char *name, size_t operand_count)

@@ -28,16 +28,13 @@ static void read_owner(void *context)
 static void search_owners(void *context)
 {
     culprit *culprit = context;
-    sj_bytes record;
-    for (sj_key key = sj_pair_key(0, 0);
-         sj_store_seek(culprit->vm->heap->store, SJ_TABLE_OWNERS, &key, &record);) {
-        uint64_t owner = sj_key_number(&key, 0);
-        uint64_t id = sj_key_number(&key, 8);
+    for (uint64_t owner = 0, id = 0; sj_next_ownership(culprit->vm->heap, &owner, &id);) {
         if (id == culprit->id) {
             culprit->process = owner;
             return;
         }
-        key = sj_pair_key(owner + (id > culprit->id), culprit->id);
+        owner += id > culprit->id;
+        id = culprit->id - 1;
     }
 }
 

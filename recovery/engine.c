@@ -279,6 +279,8 @@ bool sj_survives(sj_engine *engine, void (*work)(void *context), void *context)
         sj_fail_again(&engine->failure);
     txn->is_closing = true;
     sj_vm_revert(&engine->vm);
+    if (engine->courier != NULL)
+        sj_courier_reset(engine->courier);
     if (has_root)
         sj_load_root(&txn->heap);
     txn->is_closing = engine->failure.has_failed = false;
@@ -339,6 +341,7 @@ void sj_engine_free(sj_engine *engine)
     if (engine == NULL)
         return;
     sj_control_close(engine->control);
+    sj_close_listeners(&engine->trip_listeners);
     if (engine->is_open && engine->txn.committed.batch > 0 && !sj_store_is_writing(engine->store))
         sj_engine_try(engine, checkpoint, engine);
     sj_gate_free(&engine->gate);

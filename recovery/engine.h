@@ -5,6 +5,7 @@
 #include "recovery/crash_note.h"
 #include "recovery/sojourn.h"
 #include "transport/control.h"
+#include "transport/courier.h"
 #include "txn/gate.h"
 #include "vm/compiler/program.h"
 #include "vm/interp/vm.h"
@@ -27,6 +28,7 @@ struct sj_engine {
     sj_line_handler *on_line;
     void *line_context;
     sj_watcher watcher;
+    sj_listeners trip_listeners;
     sj_stress stress;
     bool stays_up; /* With nothing to do, sj_engine_run waits for more. */
     bool is_paused;
@@ -48,6 +50,7 @@ struct sj_engine {
     ev_async stop_signal;
     atomic_bool is_stopping;
     sj_control *control;
+    sj_courier *courier;   /* While sj_engine_run runs. */
     uint64_t opened_batch; /* What waited at the gate for batches up to this one has been let through. */
     int output_error;
     sj_crash_note *crash_note;
@@ -90,6 +93,8 @@ void sj_open_contents(sj_engine *engine);
 void sj_apply_retentions(void *context);
 /* An engine with no store, and the same cache size and watcher. */
 sj_engine *sj_engine_like(const sj_engine *engine);
+
+void sj_start_courier(sj_engine *engine);
 
 /* After damage in the engine's loop: sets aside the process that met it, or prepares to find that again. */
 void sj_deal_with_damage(sj_engine *engine, sj_queued queued, uint64_t turn);

@@ -6,6 +6,7 @@
 #include "recovery/audit.h"
 #include "recovery/loader.h"
 #include "recovery/maintenance.h"
+#include "txn/owners.h"
 #include "vm/compiler/trial.h"
 #include "vm/sched/process.h"
 
@@ -111,7 +112,7 @@ static void take_object(sj_loader *loader)
     uint64_t owner = sj_pack_object_line(loader, &packer);
     sj_store_put(store, SJ_TABLE_OBJECTS, sj_number_key(id), sj_buffer_bytes(&loader->record));
     if (owner != 0 && owner != id)
-        sj_store_put(store, SJ_TABLE_OWNERS, sj_pair_key(owner, id), (sj_bytes){"", 0});
+        sj_note_ownership(loader->vm->heap, owner, id, true, false);
 }
 
 static void take_loss(sj_loader *loader)

@@ -2,6 +2,7 @@
 #include "recovery/audit.h"
 #include "recovery/programs.h"
 #include "recovery/query.h"
+#include "vm/sched/outbox.h"
 #include "vm/sched/scheduler.h"
 #include "vm/sched/session.h"
 
@@ -49,6 +50,7 @@ static void let_through(sj_engine *engine)
         if (engine->output_error == 0)
             txn->delivered_line = durable.line;
     }
+    sj_courier_release(engine->courier, durable.batch);
     if (engine->is_paused)
         return;
     begin_step(engine);
@@ -65,7 +67,8 @@ static void close_batch(sj_engine *engine)
 
 static bool waits_beyond(const sj_engine *engine, sj_progress progress)
 {
-    return engine->txn.log.last > progress.line || engine->vm.last_sync_turn > progress.turn;
+    return engine->txn.log.last > progress.line || engine->vm.last_sync_turn > progress.turn ||
+           engine->courier->post.awaited_batch > progress.batch;
 }
 
 static bool is_batch_due(const sj_engine *engine, int64_t now)
@@ -129,6 +132,15 @@ static void run_turn(sj_engine *engine)
     note->process = 0;
 }
 
+/* A frame that tells only of what is on disk already has no flush to wait for. */
+static void serve_peers(sj_engine *engine, bool may_listen)
+{
+    begin_step(engine);
+    sj_courier_work(engine->courier, may_listen);
+    sj_courier_release(engine->courier, engine->gate.durable.batch);
+    sj_tidy_up(engine);
+}
+
 static void take_turn(sj_engine *engine)
 {
     begin_step(engine);
@@ -144,6 +156,8 @@ static void take_turn(sj_engine *engine)
     if (now - engine->last_poll >= POLL_INTERVAL) {
         engine->last_poll = now;
         poll_events(engine, EVRUN_NOWAIT);
+        if (engine->courier->has_backlog)
+            serve_peers(engine, true);
     }
     sj_gate_advance(&engine->gate);
 }
@@ -164,7 +178,8 @@ static void sleep_until(sj_engine *engine, int64_t deadline)
 static bool idle(sj_engine *engine, int64_t deadline)
 {
     bool has_waiter = waits_beyond(engine, engine->gate.durable);
-    if (!has_waiter && deadline == SJ_NEVER && !engine->stays_up)
+    if (!has_waiter && deadline == SJ_NEVER && !engine->stays_up && !sj_is_any_trip_under_way(&engine->vm) &&
+        sj_courier_is_quiet(engine->courier))
         return false;
     if (sj_batch_has_changes(&engine->txn))
         close_batch(engine);
@@ -178,6 +193,17 @@ static bool idle(sj_engine *engine, int64_t deadline)
     return true;
 }
 
+/* Frames come in helpings. What one has led to goes to the disk before the next, so that the peer has work
+ * while this engine does, and the two do not take turns. */
+static void hand_on_helping(sj_engine *engine)
+{
+    sj_gate_advance(&engine->gate);
+    if (engine->courier->post.awaited_batch > engine->txn.committed.batch) {
+        close_batch(engine);
+        sj_gate_advance(&engine->gate);
+    }
+}
+
 /* Returns false if there is nothing to do or to wait for. */
 static bool advance(sj_engine *engine)
 {
@@ -187,6 +213,8 @@ static bool advance(sj_engine *engine)
         let_through(engine);
         return true;
     }
+    if (engine->courier->has_news)
+        serve_peers(engine, !engine->courier->has_backlog);
     int64_t deadline = sj_next_deadline(vm);
     int64_t now = deadline != SJ_NEVER ? sj_read_clock(&engine->txn.journal.clock) : 0;
     if (deadline <= now) {
@@ -194,9 +222,14 @@ static bool advance(sj_engine *engine)
         sj_fire_timers(vm, now);
         deadline = sj_next_deadline(vm);
     }
-    if (!sj_is_any_ready(vm))
+    if (sj_is_any_ready(vm)) {
+        take_turn(engine);
+    } else if (engine->courier->has_backlog && !engine->courier->has_news) {
+        hand_on_helping(engine);
+        serve_peers(engine, true);
+    } else if (!engine->courier->has_news) {
         return idle(engine, deadline);
-    take_turn(engine);
+    }
     return true;
 }
 
@@ -255,6 +288,7 @@ static void run_and_judge(void *context)
     sj_engine *engine = outcome->engine;
     uint64_t earlier_failures = sj_count_failed_programs(engine, 0);
     sj_warn_of_lost_turns(engine, true);
+    sj_start_courier(engine);
     if (engine->on_ready != NULL)
         engine->on_ready(engine);
     run(engine);
@@ -273,6 +307,9 @@ sj_status sj_engine_run(sj_engine *engine)
     sj_directory none = sj_closed_directory(&engine->failure);
     engine->crash_note = sj_crash_note_open(engine->is_open ? sj_store_directory(engine->store) : &none);
     sj_status status = sj_engine_try(engine, run_and_judge, &outcome);
+    if (engine->courier != NULL)
+        sj_courier_free(engine->courier);
+    engine->courier = NULL;
     sj_crash_note_close(engine->crash_note);
     sj_control_close(engine->control);
     engine->control = NULL;

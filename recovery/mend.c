@@ -3,8 +3,10 @@
  * too. */
 #include "recovery/audit.h"
 #include "recovery/loader.h"
+#include "txn/owners.h"
 #include "vm/interp/graph.h"
 #include "vm/interp/set.h"
+#include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
 #include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
@@ -171,6 +173,8 @@ static void settle_process(mender *mender, sj_object *process)
         sj_set_slot(vm->heap, process, SJ_PROCESS_PLACE, sj_link(place));
         note_loss(mender, process);
     }
+    if (!sj_is_nil(process->slots[SJ_PROCESS_ARRIVAL]))
+        sj_remove_process(vm, process);
     if (process->bar & SJ_BAR_CONSTRUCTING)
         return;
     if (place != NULL && sj_find_in_part(vm, place, SJ_PROCESS_CONTACTS, process->id, &cursor) == NULL)
@@ -180,6 +184,8 @@ static void settle_process(mender *mender, sj_object *process)
     if (!sj_is_in_roster(vm, holder, is_place ? SJ_ROOT_PLACES : SJ_PROCESS_AGENTS, process))
         sj_add_to_roster(vm, holder, is_place ? SJ_ROOT_PLACES : SJ_PROCESS_AGENTS, process);
     enlist(vm, sj_root_part(vm, SJ_ROOT_PROCESSES), sj_id_link(process));
+    if (!sj_is_nil(sj_name_entry(vm, process)))
+        enlist(vm, sj_root_part(vm, SJ_ROOT_NAMES), sj_name_entry(vm, process));
     if (!sj_is_nil(process->slots[SJ_PROCESS_LOCATION_KEY]))
         enlist(vm, sj_root_part(vm, SJ_ROOT_LOCATIONS),
                sj_keyed_link((uint64_t)process->slots[SJ_PROCESS_LOCATION_KEY].as.integer, process));
@@ -203,6 +209,11 @@ static void settle_object(void *context, sj_object *object)
     if (object->class == sj_known(vm, SJ_CLASS_PROGRAM)) {
         sj_set_slot(vm->heap, object, SJ_PROGRAM_PROCESSES, sj_nil());
         enlist(vm, sj_root_part(vm, SJ_ROOT_PROGRAMS), sj_id_link(object));
+    } else if (object->class == sj_known(vm, SJ_CLASS_TRIP) && sj_part(vm, object, SJ_TRIP_PEER) != NULL) {
+        enlist(vm, sj_need_part(vm, sj_part(vm, object, SJ_TRIP_PEER), SJ_PEER_OUTBOX, 1),
+               sj_keyed_link(sj_number_of_trip(object), object));
+        sj_add_to_slot(vm->heap, vm->heap->root, SJ_ROOT_UNDER_WAY,
+                       sj_is_true(object->slots[SJ_TRIP_IS_AWAITED]));
     } else if (object->owner == object && sj_has_trait(object, SJ_TRAIT_PROCESS)) {
         settle_process(mender, object);
     }
@@ -222,7 +233,7 @@ static bool give_up_faulty(const mender *mender)
             continue;
         sj_store_begin(engine->store);
         sj_store_delete(engine->store, SJ_TABLE_OBJECTS, sj_number_key(problem->object));
-        sj_store_delete(engine->store, SJ_TABLE_OWNERS, sj_pair_key(problem->process, problem->object));
+        sj_note_ownership(&engine->txn.heap, problem->process, problem->object, false, false);
         sj_add_id(mender->bereft, problem->process);
         has_any = true;
     }
@@ -243,6 +254,7 @@ uint64_t sj_mend(sj_engine *engine, sj_word_table *bereft)
         sj_drop_part(vm, vm->heap->root, SJ_ROOT_READY);
         sj_drop_part(vm, vm->heap->root, SJ_ROOT_TIMERS);
         sj_drop_part(vm, vm->heap->root, SJ_ROOT_ASIDE);
+        sj_set_slot(vm->heap, vm->heap->root, SJ_ROOT_UNDER_WAY, sj_nil());
         mender.suspended = 0;
         sj_visit_records(engine, "mending", settle_object, &mender);
         sj_batch_close(vm->txn);

@@ -4,6 +4,7 @@
 #include "recovery/command.h"
 #include "recovery/walk.h"
 #include "vm/sched/aside.h"
+#include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
 #include "vm/sched/reclaim.h"
 #include "vm/sched/scheduler.h"
@@ -46,6 +47,8 @@ void sj_perform_kill(sj_engine *engine, sj_fields *operands)
     sj_object *process = take_process(&engine->vm, operands);
     if (operands->left > 0)
         drop_stacks(&engine->vm, process);
+    if (sj_is_away(process))
+        sj_give_up_trip(&engine->vm, sj_part(&engine->vm, process, SJ_PROCESS_TRIP));
     sj_terminate(&engine->vm, process, sj_nil());
 }
 

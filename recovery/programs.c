@@ -63,6 +63,11 @@ static void tell_of_earlier_start(sj_engine *engine, const char *path, const sj_
         sj_tell(engine, "resuming %s after turn %" PRIu64, path, engine->txn.journal.turn);
     if (failure.size > 0)
         sj_tell(engine, "%s has already failed in this store (%s); --again starts it anew", path, shown.data);
+    else if (processes_of(record) == 0 && sj_is_true(record->slots[SJ_PROGRAM_HAS_LEFT]))
+        sj_tell(
+            engine,
+            "%s has no process left in this store, though some went to other engines; --again starts it anew",
+            path);
     else if (processes_of(record) == 0)
         sj_tell(engine, "%s has already run to its end in this store; --again starts it anew", path);
     free(failure.data);

@@ -30,22 +30,43 @@ static const struct report_kind {
     void (*make)(sj_report *report);
     manner manner;
 } reports[] = {
-    {"ps", sj_report_processes, DURABLE},     {"stack", sj_report_stack, DURABLE},
-    {"show", sj_report_object, DURABLE},      {"ls", sj_report_objects, DURABLE},
-    {"graph", sj_report_graph, DURABLE},      {"stat", sj_report_space, DURABLE},
-    {"logs", sj_report_log, DURABLE},         {"tail", sj_report_new_lines, FREQUENT},
-    {"dump", sj_report_dump, DURABLE},        {"salvage", sj_report_salvage, FOR_WRECKS},
-    {"verify", sj_report_audit, FOR_WRECKS},  {"mark", sj_command_mark, DURABLE},
-    {"suspend", sj_command_suspend, DURABLE}, {"resume", sj_command_resume, DURABLE},
-    {"kill", sj_command_kill, DURABLE},       {"gc", sj_command_gc, DURABLE},
-    {"eval", sj_command_eval, DURABLE},       {"follow", sj_command_follow, FREQUENT},
-    {"abandon", sj_command_abandon, DURABLE}, {"submit", sj_command_submit, DURABLE},
+    {"ps", sj_report_processes, DURABLE},
+    {"stack", sj_report_stack, DURABLE},
+    {"show", sj_report_object, DURABLE},
+    {"ls", sj_report_objects, DURABLE},
+    {"graph", sj_report_graph, DURABLE},
+    {"stat", sj_report_space, DURABLE},
+    {"logs", sj_report_log, DURABLE},
+    {"tail", sj_report_new_lines, FREQUENT},
+    {"dump", sj_report_dump, DURABLE},
+    {"salvage", sj_report_salvage, FOR_WRECKS},
+    {"verify", sj_report_audit, FOR_WRECKS},
+    {"mark", sj_command_mark, DURABLE},
+    {"suspend", sj_command_suspend, DURABLE},
+    {"resume", sj_command_resume, DURABLE},
+    {"kill", sj_command_kill, DURABLE},
+    {"gc", sj_command_gc, DURABLE},
+    {"eval", sj_command_eval, DURABLE},
+    {"follow", sj_command_follow, FREQUENT},
+    {"abandon", sj_command_abandon, DURABLE},
+    {"submit", sj_command_submit, DURABLE},
     {"watch", sj_command_watch, FREQUENT},
+    {"id", sj_report_id, DURABLE},
+    {"peer list", sj_report_peers, DURABLE},
+    {"peer add", sj_command_add_peer, DURABLE},
+    {"peer remove", sj_command_remove_peer, DURABLE},
+    {"settle", sj_command_settle, DURABLE},
 };
 
 const char *sj_query_text(const sj_query *query, const char *option)
 {
     return json_string_value(json_object_get(query->options, option));
+}
+
+const char *sj_query_word(const sj_query *query, size_t index)
+{
+    const char *word = json_string_value(json_array_get(json_object_get(query->options, "words"), index));
+    return word != NULL ? word : "";
 }
 
 uint64_t sj_query_number(const sj_query *query, const char *option)

@@ -13,13 +13,15 @@ typedef struct sj_query {
     const char *command;
     const char *subject; /* A process or object, or "". */
     bool is_json;
-    json_t *options; /* An object of strings, or NULL. */
+    json_t *options; /* An object of strings, and of the array "words"; or NULL. */
     sj_bytes input;
 } sj_query;
 
 /* NULL and 0 for an option that is absent. */
 const char *sj_query_text(const sj_query *query, const char *option);
 uint64_t sj_query_number(const sj_query *query, const char *option);
+/* The words that follow the subject; "" beyond the last. */
+const char *sj_query_word(const sj_query *query, size_t index);
 void sj_set_query_number(sj_query *query, const char *option, uint64_t number);
 
 /* Answers a query from an open engine, between turns. What goes wrong is added to the engine's message. */

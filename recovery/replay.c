@@ -276,6 +276,17 @@ static void open_target(replay *replay)
                 replay->first_turn, replay->last_turn);
 }
 
+/* A fork has the original's key and outbox, so it must not reach the peers unless an operator says so. */
+static void publish_fork(sj_engine *fork)
+{
+    if (sj_part(&fork->vm, fork->txn.heap.root, SJ_ROOT_PEERS) != NULL) {
+        sj_begin_command(fork, "fork", 0);
+        sj_perform_command(fork);
+        sj_batch_close(&fork->txn);
+    }
+    sj_store_publish(fork->store);
+}
+
 static void replay_from_source(void *context)
 {
     replay *replay = context;
@@ -295,7 +306,7 @@ static void replay_from_source(void *context)
     if (replay->difference.size > 0)
         diverge(replay, "%s", "");
     if (sj_query_text(query, "into") != NULL)
-        sj_store_publish(replay->target->store);
+        publish_fork(replay->target);
 }
 
 /* A running engine is not held up: the replay reads a copy of its store. */

@@ -6,6 +6,7 @@
 #include "recovery/walk.h"
 #include "vm/interp/catalog.h"
 #include "vm/sched/aside.h"
+#include "vm/sched/outbox.h"
 
 static const char *const state_names[] = {
 #define X(name, text) text,
@@ -29,16 +30,30 @@ static void find_wanted(sj_vm *vm, sj_summary *summary)
 {
     const sj_object *search = sj_part(vm, summary->activation, SJ_ACTIVATION_SEARCH);
     const sj_symbol *name = sj_filter_of(search).name;
-    int64_t id = sj_count_of(search->slots[SJ_SEARCH_ID]);
+    const sj_object *agent = sj_find_wanted(vm, search->slots[SJ_SEARCH_NAME]);
     sj_class_source source = {.name = "an agent"};
     sj_arena arena = {0};
     if (name != NULL && name->size == SJ_DIGEST_SIZE)
         sj_read_class_source(vm->heap, &arena, (const sj_digest *)name->text, &source);
-    if (id != 0)
-        snprintf(summary->wanted, sizeof summary->wanted, "#%" PRId64, id);
+    if (agent != NULL)
+        snprintf(summary->wanted, sizeof summary->wanted, "#%" PRIu64, agent->id);
     else
         snprintf(summary->wanted, sizeof summary->wanted, "%s", source.name);
     sj_arena_free(&arena);
+}
+
+static void find_trip(sj_vm *vm, sj_summary *summary)
+{
+    const sj_object *trip = sj_part(vm, summary->process, SJ_PROCESS_TRIP);
+    if (trip == NULL)
+        return;
+    summary->peer = sj_name_of_peer(sj_part(vm, trip, SJ_TRIP_PEER));
+    summary->trip = !sj_is_in_doubt(vm, trip)                       ? "unsent"
+                    : sj_is_true(trip->slots[SJ_TRIP_IS_FORGOTTEN]) ? "forgotten by the peer"
+                    : sj_is_true(trip->slots[SJ_TRIP_IS_RECALLED])  ? "recalled"
+                                                                    : "sent";
+    if (sj_is_in_doubt(vm, trip))
+        summary->state = "in doubt";
 }
 
 const sj_frame *sj_innermost_own_frame(const sj_object *activation)
@@ -75,6 +90,8 @@ static sj_summary summarize(sj_vm *vm, const sj_object *process, const sj_object
     find_holder(vm, &summary);
     if (state == SJ_STATE_MEETING)
         find_wanted(vm, &summary);
+    if (state == SJ_STATE_DEPARTING)
+        find_trip(vm, &summary);
     summary.frame = sj_innermost_own_frame(activation);
     return summary;
 }
@@ -125,6 +142,9 @@ json_t *sj_summary_json(const sj_summary *summary)
         json_object_set_new(object, "until", sj_json_time(summary->deadline.as.integer));
     if (summary->wanted[0] != 0)
         json_object_set_new(object, "wanted", sj_json_text(sj_text_bytes(summary->wanted)));
+    if (summary->trip != NULL)
+        json_object_update_new(
+            object, json_pack("{soss}", "peer", sj_json_text(summary->peer), "trip", summary->trip));
     set_id(object, "resource", summary->resource);
     set_id(object, "holder", summary->holder);
     set_id(object, "caller", summary->caller);
@@ -147,6 +167,9 @@ json_t *sj_process_json(sj_vm *vm, const sj_object *process, sj_summary_writer *
                   "kind", sj_has_trait(process, SJ_TRAIT_PLACE) ? "place" : "agent", "charges",
                   (json_int_t)sj_count_of(process->slots[SJ_PROCESS_CHARGES]));
     set_id(object, "place", place_of(process));
+    if (!sj_is_of_region(vm, process))
+        json_object_set_new(object, "authority",
+                            sj_json_hex(sj_authority_of(vm, process), sizeof(sj_digest)));
     json_object_update_new(object, write(vm, &summary));
     sj_buffer error = {0};
     sj_add_constant(vm, &error, process->slots[SJ_PROCESS_SUSPENSION]);
@@ -171,15 +194,18 @@ void sj_add_position(sj_buffer *out, const sj_frame *frame)
 
 void sj_add_state(sj_buffer *out, const sj_summary *summary)
 {
-    static const char *const purposes[SJ_STATE_COUNT] = {[SJ_STATE_SYNCING] = " for the disk",
-                                                         [SJ_STATE_LISTENING] = " for an event",
-                                                         [SJ_STATE_USING] = " to use",
-                                                         [SJ_STATE_MEETING] = " to meet ",
-                                                         [SJ_STATE_TRAVELLING] = " to go"};
+    static const char *const purposes[SJ_STATE_COUNT] = {
+        [SJ_STATE_SYNCING] = " for the disk", [SJ_STATE_LISTENING] = " for an event",
+        [SJ_STATE_USING] = " to use",         [SJ_STATE_MEETING] = " to meet ",
+        [SJ_STATE_TRAVELLING] = " to go",     [SJ_STATE_DEPARTING] = " to go to the peer "};
     const char *purpose = purposes[summary->awaited];
     sj_buffer_format(out, "%s%s%s%s", summary->state,
                      summary->operation != NULL && strcmp(summary->state, "waiting") != 0 ? ", waiting" : "",
                      purpose != NULL ? purpose : "", summary->wanted);
+    if (summary->trip != NULL) {
+        sj_add_escaped(out, summary->peer, 0);
+        sj_buffer_format(out, " (%s)", summary->trip);
+    }
     if (summary->resource != 0)
         sj_buffer_format(out, " #%" PRIu64, summary->resource);
     if (summary->holder != 0)

@@ -4,6 +4,7 @@
 #include "objstore/pages.h"
 #include "recovery/audit.h"
 #include "recovery/dump.h"
+#include "txn/owners.h"
 
 /* Pages that recovery could not reach may be newer than the counters. No id or stamp may come twice. */
 #define COUNTER_MARGIN (UINT64_C(1) << 36)
@@ -71,17 +72,14 @@ static void save_objects(salvage *salvage)
 {
     sj_engine *copy = salvage->report.engine;
     sj_word_table unreadable = {0};
-    sj_bytes record;
     for (salvage->id = 0; sj_next_record_id(&copy->vm, &salvage->id); salvage->id++) {
         if (!sj_survives(copy, save_object, salvage))
             sj_add_id(&unreadable, salvage->id);
         sj_tell_progress(&copy->watcher, "dumping", salvage->id, copy->txn.heap.next_id - COUNTER_MARGIN);
     }
     uint64_t last_owner = 0;
-    for (sj_key key = {0}; sj_store_seek(copy->store, SJ_TABLE_OWNERS, &key, &record);
-         key = sj_key_after(key)) {
-        uint64_t owner = sj_key_number(&key, 0);
-        const uint64_t ids[] = {owner != last_owner ? owner : 0, sj_key_number(&key, 8)};
+    for (uint64_t owner = 0, id = 0; sj_next_ownership(&copy->txn.heap, &owner, &id);) {
+        const uint64_t ids[] = {owner != last_owner ? owner : 0, id};
         for (size_t i = 0; i < SJ_COUNT(ids); i++) {
             if (ids[i] != 0 && (sj_has_id(&unreadable, ids[i]) || sj_record_size(&copy->vm, ids[i]) == 0))
                 write_loss(salvage, ids[i], owner, sj_has_id(&unreadable, ids[i]) ? "unreadable" : "missing");

@@ -12,6 +12,7 @@
  *     integer, time, boolean, identifier   those
  *     class, className, keyed              likewise
  *     text                                 a constant string or octet string
+ *     octets, octets32                     a constant octet string, of any size or of that one
  *     cursor                               an integer, keyed or not
  *     Permit                               a link to a member of that class; with '~', it may have no record
  *     conditions, members                  a link to a part with the shape of that name

@@ -70,7 +70,8 @@ sj_status sj_engine_open(sj_engine *engine, const char *directory, unsigned flag
 /* Compiles the file, and makes its top level ready unless the store has started it before. A file that does
  * not compile changes nothing. `arguments` is NULL, or ends with a NULL. */
 sj_status sj_engine_start(sj_engine *engine, const char *path, const char *const *arguments, unsigned flags);
-/* Runs until nothing is ready and no timer is pending, or until it is stopped. All is on disk by then. */
+/* Runs until nothing is ready and no timer or trip is pending, or until it is stopped. All is on disk by
+ * then. */
 sj_status sj_engine_run(sj_engine *engine);
 /* Has sj_engine_run return after the current turn. Safe in a signal handler. */
 void sj_engine_stop(sj_engine *engine);

@@ -18,6 +18,8 @@ typedef struct sj_summary {
     uint64_t holder;       /* The first process that uses the resource, or the one whose answer it awaits. */
     uint64_t caller;       /* The process on whose behalf it runs. */
     char wanted[96];       /* Whom its petition asks for. */
+    sj_bytes peer;         /* That it is going to, */
+    const char *trip;      /* and how far that has come. */
     const sj_frame *frame; /* The innermost of the program's own. */
 } sj_summary;
 

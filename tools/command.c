@@ -118,6 +118,10 @@ sj_query sj_query_of(const sj_invocation *invocation)
                                     ? json_string_nocheck(value)
                                     : sj_json_text(sj_text_bytes(value)));
     }
+    json_t *words = json_array();
+    for (size_t i = 0; i < invocation->word_count; i++)
+        json_array_append_new(words, sj_json_text(sj_text_bytes(invocation->words[i])));
+    json_object_set_new(query.options, "words", words);
     if (isatty(STDOUT_FILENO))
         sj_set_query_number(&query, "terminal", 1);
     return query;
@@ -131,8 +135,9 @@ sj_status sj_report_on(const sj_invocation *invocation, const sj_query *query)
     sj_status status = sj_configure(&engine, invocation);
     FILE *scratch = status == SJ_OK ? sj_scratch_file(engine) : NULL;
     if (scratch != NULL)
-        status = sj_put_query(engine, sj_store_path(invocation), 0, query, scratch,
-                              invocation->command == &sj_dump_command ? stdout : NULL);
+        status =
+            sj_put_query(engine, sj_store_path(invocation), invocation->command->makes_store ? SJ_CREATE : 0,
+                         query, scratch, invocation->command == &sj_dump_command ? stdout : NULL);
     sj_pass_on(engine, status);
     sj_engine_free(engine);
     if (scratch == NULL)

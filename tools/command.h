@@ -12,6 +12,9 @@
     X(AGAIN, "again", NULL, "start FILE even if this store has started it before")                 \
     X(DETACH, "detach", NULL, "return as soon as the start of FILE is on disk")                    \
     X(PAUSED, "paused", NULL, "run nothing until 'sojourn resume'")                                \
+    X(LISTEN, "listen", "HOST:PORT", "take trips from peers at this address")                      \
+    X(PERMIT, "permit", "LIMITS", "change its visitors' permit: age=3600,canSend=false,...")       \
+    X(TRUST, "trust", "IDS", "other authorities that it may claim, as ids or names of peers")      \
     X(FROM, "from", "BACKUP", "the backup to start from")                                          \
     X(TO, "to", "TURN", "stop after this turn")                                                    \
     X(INTO, "into", "DIR", "keep the result there, as a new store")                                \
@@ -48,7 +51,9 @@ typedef struct sj_invocation {
     const struct sj_command *command;
     const char *options[SJ_OPTION_COUNT]; /* NULL if absent, and "" for a flag that is there. */
     const char *operand;                  /* Or NULL. */
-    const char *const *rest;              /* What followed `--`, then a NULL. */
+    const char **words;                   /* Those after the operand. */
+    size_t word_count;
+    const char *const *rest; /* What followed `--`, then a NULL. */
 } sj_invocation;
 
 typedef struct sj_command {
@@ -58,6 +63,9 @@ typedef struct sj_command {
     const char *details;
     uint64_t options;
     bool takes_rest;
+    size_t most_words; /* After the operand. */
+    const char *words; /* For the usage line. */
+    bool makes_store;
     sj_status (*run)(const sj_invocation *invocation);
 } sj_command;
 
@@ -79,6 +87,9 @@ typedef struct sj_command {
     X(resume)          \
     X(kill)            \
     X(gc)              \
+    X(id)              \
+    X(peer)            \
+    X(settle)          \
     X(verify)          \
     X(recover)         \
     X(backup)          \

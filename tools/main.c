@@ -61,7 +61,10 @@ static void write_overview(FILE *output)
 static void write_help(const sj_command *command)
 {
     printf("usage: sojourn %s [OPTION ...]%s%s%s\n\n%s\n%s\nOptions:\n", command->name,
-           *command->operand != '\0' ? " " : "", command->operand, command->takes_rest ? " [-- ARG ...]" : "",
+           *command->operand != '\0' ? " " : "", command->operand,
+           command->takes_rest      ? " [-- ARG ...]"
+           : command->words != NULL ? command->words
+                                    : "",
            command->summary, command->details);
     for (int i = 0; i < SJ_OPTION_COUNT; i++) {
         char usage[64];
@@ -101,6 +104,10 @@ static sj_status read_option(sj_invocation *invocation, char ***words)
 static sj_status read_word(sj_invocation *invocation, const char *word)
 {
     const sj_command *command = invocation->command;
+    if (command != NULL && invocation->operand != NULL && invocation->word_count < command->most_words) {
+        invocation->words[invocation->word_count++] = word;
+        return SJ_OK;
+    }
     if (command != NULL && (*command->operand == '\0' || invocation->operand != NULL))
         return sj_refuse_usage(command, "'%s' is one word too many%s", word,
                                command->takes_rest ? "; a program's arguments follow '--'" : "");
@@ -145,14 +152,14 @@ static sj_status carry_out(const sj_invocation *invocation)
 
 int main(int count, char **arguments)
 {
-    sj_invocation invocation = {0};
+    sj_invocation invocation = {.words = sj_allocate((size_t)count * sizeof(char *))};
     sj_status status = SJ_OK;
     bool has_options = true;
     signal(SIGXFSZ, SIG_IGN); /* A limit on the size of files is then reported like a full disk. */
     for (char **words = arguments + (count > 0); *words != NULL && status == SJ_OK && invocation.rest == NULL;
          words++) {
         if (has_options && strcmp(*words, "--version") == 0)
-            return printf("sojourn %s\n", sj_version()) < 0;
+            exit(printf("sojourn %s\n", sj_version()) < 0);
         if (has_options && strcmp(*words, "--") == 0) {
             has_options = false;
             invocation.rest = invocation.command != NULL && invocation.command->takes_rest
@@ -166,6 +173,7 @@ int main(int count, char **arguments)
     }
     if (status == SJ_OK)
         status = carry_out(&invocation);
+    free(invocation.words);
     sj_obey_signal();
     return (int)status;
 }

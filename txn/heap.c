@@ -25,6 +25,7 @@ void sj_heap_free(sj_heap *heap)
     free(heap->gray.items);
     free(heap->snapshots.data);
     free(heap->record.data);
+    free(heap->ownerships.items);
     for (int i = 0; i < SJ_LOAD_DEPTH; i++)
         msgpack_zone_free(heap->zones[i]);
     sj_arena_free(&heap->pool.chunks);

@@ -47,6 +47,13 @@ typedef struct sj_heap_hooks {
     void (*free_stack)(void *context, void *stack);
 } sj_heap_hooks;
 
+/* A change to one record of the index of owners. */
+typedef struct sj_ownership {
+    uint64_t owner, run;
+    uint64_t gained, lost;
+    bool is_new_owner;
+} sj_ownership;
+
 enum {
     SJ_ROOT_ID = 1,
     SJ_LOAD_DEPTH = 24 /* Reading a record may read a class, and so on, this deep. */
@@ -81,6 +88,7 @@ struct sj_heap {
     sj_class *node_class; /* Of tree nodes, big integers and lost objects. It has no properties. */
     sj_class *literal_classes[SJ_KIND_COUNT];
     sj_buffer record;
+    SJ_ARRAY(sj_ownership) ownerships; /* Noted, and not yet written. */
     msgpack_zone *zones[SJ_LOAD_DEPTH];
     int load_depth;
     const sj_object *stackless; /* Is being loaded without its stack. */

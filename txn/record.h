@@ -3,7 +3,7 @@
 #ifndef SJ_TXN_RECORD_H
 #define SJ_TXN_RECORD_H
 
-#include "txn/heap.h"
+#include "txn/owners.h"
 
 /* Only while a batch is being written: a young object that the value points to joins the batch. */
 void sj_write_value(sj_heap *heap, msgpack_packer *packer, sj_value value);
@@ -17,8 +17,6 @@ void sj_make_old(sj_heap *heap, sj_object *object);
 
 /* As its record has it; 0 if there is none. */
 uint64_t sj_stored_owner(sj_heap *heap, uint64_t id);
-/* Steps *id to the next stored object that the owner owns, other than itself. Start from 0. */
-bool sj_next_owned(sj_heap *heap, uint64_t owner, uint64_t *id);
 
 /* Appends one leaf's characters as UTF-8. */
 void sj_add_utf8(sj_buffer *buffer, const void *characters, uint8_t width, size_t count);

@@ -215,32 +215,14 @@ static uint64_t indexed_owner(sj_heap *heap, const sj_object *object)
 }
 
 /* The index leaves out the engine's objects, and each process's ownership of itself. */
-static void reindex(sj_heap *heap, uint64_t id, uint64_t from, uint64_t to)
+static void reindex(sj_heap *heap, uint64_t id, uint64_t from, const sj_object *to)
 {
-    if (from == to)
+    if (from == (to != NULL ? to->id : 0))
         return;
     if (from != 0 && from != id)
-        sj_store_delete(heap->store, SJ_TABLE_OWNERS, sj_pair_key(from, id));
-    if (to != 0 && to != id)
-        sj_store_put(heap->store, SJ_TABLE_OWNERS, sj_pair_key(to, id), (sj_bytes){"", 0});
-}
-
-bool sj_next_owned(sj_heap *heap, uint64_t owner, uint64_t *id)
-{
-    sj_key key = sj_pair_key(owner, *id + 1);
-    sj_bytes record;
-    if (!sj_store_seek(heap->store, SJ_TABLE_OWNERS, &key, &record) || sj_key_number(&key, 0) != owner)
-        return false;
-    *id = sj_key_number(&key, 8);
-    return true;
-}
-
-static void remove_possessions(sj_heap *heap, uint64_t owner)
-{
-    for (uint64_t id = 0; sj_next_owned(heap, owner, &id);) {
-        sj_store_delete(heap->store, SJ_TABLE_OBJECTS, sj_number_key(id));
-        sj_store_delete(heap->store, SJ_TABLE_OWNERS, sj_pair_key(owner, id));
-    }
+        sj_note_ownership(heap, from, id, false, false);
+    if (to != NULL && to->id != id)
+        sj_note_ownership(heap, to->id, id, true, (to->flags & SJ_UNWRITTEN) || !(to->flags & SJ_OLD));
 }
 
 /* An object with no record is never traced again, so it must not keep pointers to young objects. */
@@ -254,12 +236,15 @@ static void hollow_out(sj_heap *heap, sj_object *object)
 static void write_object(sj_heap *heap, sj_object *object, sj_objects *gone)
 {
     bool is_gone = sj_is_gone(heap, object);
-    reindex(heap, object->id, indexed_owner(heap, object), is_gone ? 0 : owner_id(object));
+    bool goes_with_owner = is_gone && object->owner != NULL && object->owner != object &&
+                           !(object->flags & SJ_TRANSFERRED) && sj_is_destroyed(sj_load(heap, object->owner));
+    if (!goes_with_owner)
+        reindex(heap, object->id, indexed_owner(heap, object), is_gone ? NULL : object->owner);
     if (!is_gone) {
         put_record(heap, object);
         return;
     }
-    if (!(object->flags & SJ_UNWRITTEN))
+    if (!goes_with_owner && !(object->flags & SJ_UNWRITTEN))
         sj_store_delete(heap->store, SJ_TABLE_OBJECTS, sj_number_key(object->id));
     SJ_PUSH(*gone, object);
 }
@@ -270,12 +255,13 @@ void sj_write_objects(sj_heap *heap)
     sj_objects *gone = &heap->gray;
     for (size_t i = 0; i < heap->dirty.count; i++)
         write_object(heap, heap->dirty.items[i], gone);
+    sj_write_ownerships(heap);
     /* Only now is it known what a dead process still owned, since its last turn may have given things away.
      */
     while (gone->count > 0) {
         sj_object *object = SJ_POP(*gone);
         if (object->owner == object && !(object->flags & SJ_UNWRITTEN))
-            remove_possessions(heap, object->id);
+            sj_remove_possessions(heap, object->id);
         hollow_out(heap, object);
     }
     for (size_t i = 0; i < heap->dirty.count; i++)

@@ -15,10 +15,11 @@ Event = namedtuple("Event", "kind inode offset acknowledged data")
 def read_trace(path):
     trace = memoryview(path.read_bytes() if path.exists() else b"")
     events, at = [], 0
-    while at < len(trace):
+    while at + HEADER.size <= len(trace):  # A kill may have cut the last event short.
         kind, inode, offset, acknowledged, size = HEADER.unpack_from(trace, at)
         at += HEADER.size + size
-        events.append(Event(chr(kind), inode, offset, acknowledged, trace[at - size:at]))
+        if at <= len(trace):
+            events.append(Event(chr(kind), inode, offset, acknowledged, trace[at - size:at]))
     return events
 
 

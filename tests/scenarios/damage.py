@@ -73,7 +73,7 @@ def test_verify_names_the_object_its_referrers_and_its_process(sandbox):
     assert "no backup was made" in sandbox.run("backup", "copy", status=3).stderr and not (sandbox.path / "copy").exists()
     shutil.rmtree(sandbox.store)
     shutil.copytree(sandbox.path / "sound", sandbox.store)
-    tamper(sandbox, (bob, note), lambda _: b"", "owners.db")
+    tamper(sandbox, (bob, note // 64), lambda _: b"", "owners.db")
     assert "is not in the index of owners" in sandbox.run("verify", status=1).stdout
 
 

@@ -1,28 +1,7 @@
 """Encodings between stores, encodings that `encode` would never make, and large ones."""
-import struct
-
 import harness
 from harness import ROOT
-
-
-class Ext:
-    def __init__(self, kind, payload):
-        self.kind, self.payload = kind, payload if isinstance(payload, bytes) else struct.pack(">Q", payload)
-
-
-def pack(value):
-    """msgpack, always in its widest forms."""
-    if value is None or isinstance(value, bool):
-        return {None: b"\xc0", False: b"\xc2", True: b"\xc3"}[value]
-    if isinstance(value, int):
-        return struct.pack(">Bq", 0xd3, value) if value < 0 else struct.pack(">BQ", 0xcf, value)
-    if isinstance(value, Ext):
-        return struct.pack(">BIb", 0xc9, len(value.payload), value.kind) + value.payload
-    if isinstance(value, list):
-        return struct.pack(">BI", 0xdd, len(value)) + b"".join(map(pack, value))
-    octets = value.encode() if isinstance(value, str) else value
-    return struct.pack(">BI", 0xdb if isinstance(value, str) else 0xc6, len(octets)) + octets
-
+from wire import Ext, pack
 
 FIRST, VOID = Ext(1, 0), Ext(3, 0)
 OBJECT, EQUAL = ["Object", [], []], ["Equal", [], []]

@@ -99,7 +99,7 @@ def test_frames_of_predefined_methods_keep_their_form(sandbox):
               for record in sandbox.dump() for frame in record.get("frames", []) if "@" not in frame["class"]}
     assert frames == {
         ("Agent", "go", 1, "ticket", 0),
-        ("Agent", "_travel", 14, "ticket isClone way hasExpired", 0),
+        ("Agent", "_travel", 2, "ticket isClone hasExpired", 0),
         ("Class", "new", 1, "parameters fresh", 0),
         ("EventProcess", "_awaitEvent", 1, "maximumWait selector deadline", 0),
         ("MeetingAgent", "_receive", 5, "unused petitioner petition", 2),

@@ -168,10 +168,10 @@ static void assign_loop_variable(sj_generator *generator, const sj_node *node, s
 }
 
 /* A loop's state is two registers. */
-static const sj_live *keep_loop_state(sj_generator *generator, sj_register state)
+static const sj_live *keep_loop_state(sj_generator *generator, sj_register state, bool is_walk)
 {
-    sj_note_live(generator, state, SJ_LIVE_LOOP, NULL);
-    sj_note_live(generator, state + SJ_REGISTER_SIZE, SJ_LIVE_LOOP, NULL);
+    sj_note_live(generator, state, SJ_LIVE_LOOP, NULL)->is_walk = is_walk;
+    sj_note_live(generator, state + SJ_REGISTER_SIZE, SJ_LIVE_LOOP, NULL)->is_walk = is_walk;
     return generator->registers.live;
 }
 
@@ -185,7 +185,7 @@ static void generate_count(sj_generator *generator, const sj_node *node)
     generator->position = &node->position;
     sj_emit(generator, SJ_OP_COUNT_START, state, variable, 0);
     sj_aim(generator, &loop.end);
-    const sj_live *between_rounds = keep_loop_state(generator, state);
+    const sj_live *between_rounds = keep_loop_state(generator, state, false);
     sj_place(generator, &start);
     assign_loop_variable(generator, node, variable);
     generate_round(generator, node, &loop, SJ_OP_COUNT, state, variable, between_rounds);
@@ -216,7 +216,7 @@ static void generate_for_in(sj_generator *generator, const sj_node *node)
     sj_aim(generator, &start);
     emit_plain_request(generator, SJ_NAME_ITERATOR, state, state);
     sj_emit_load(generator, state + SJ_REGISTER_SIZE, sj_nil());
-    const sj_live *between_rounds = keep_loop_state(generator, state);
+    const sj_live *between_rounds = keep_loop_state(generator, state, true);
     sj_place(generator, &start);
     sj_emit(generator, SJ_OP_ITERATE, state, variable, 4 * sizeof(sj_instruction));
     sj_aim(generator, &loop.end);
@@ -267,10 +267,10 @@ static void generate_guarded(sj_generator *generator, const sj_node *node, sj_bl
                              sj_register operand, sj_register to)
 {
     generator->position = &node->position;
-    sj_emit(generator, SJ_OP_ENTER, 0, operand, kind);
-    generator->block_count++;
+    sj_emit_entry(generator, kind, operand);
     sj_generate(generator, node->body, to);
     generator->block_count--;
+    generator->enclosure = generator->enclosure->outer;
     sj_emit(generator, SJ_OP_LEAVE, 0, 0, 0);
 }
 

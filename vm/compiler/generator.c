@@ -63,17 +63,28 @@ sj_register sj_take_register(sj_generator *generator)
     return generator->registers.top - SJ_REGISTER_SIZE;
 }
 
-void sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_symbol *name)
+sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_symbol *name)
 {
     sj_live *live = SJ_NEW(generator->arena, sj_live);
-    *live = (sj_live){generator->registers.live, name, where, role};
+    *live = (sj_live){generator->registers.live, name, where, role, false};
     generator->registers.live = live;
+    return live;
+}
+
+void sj_emit_entry(sj_generator *generator, sj_block_kind kind, sj_register operand)
+{
+    sj_enclosure *enclosure = SJ_NEW(generator->arena, sj_enclosure);
+    *enclosure = (sj_enclosure){generator->enclosure, (int)kind};
+    generator->enclosure = enclosure;
+    generator->block_count++;
+    sj_emit(generator, SJ_OP_ENTER, 0, operand, kind);
 }
 
 sj_resume_point *sj_add_resume_point(sj_generator *generator)
 {
     SJ_PUSH(generator->points, (sj_resume_point){.instruction = (uint32_t)generator->instructions.count,
-                                                 .live = generator->registers.live});
+                                                 .live = generator->registers.live,
+                                                 .enclosure = generator->enclosure});
     return &SJ_LAST(generator->points);
 }
 
@@ -129,10 +140,8 @@ static void generate_prologue(sj_generator *generator)
         sj_note_live(generator, generator->rest, SJ_LIVE_OPERAND, NULL);
     }
     if (method->feature->is_sponsored && !method->feature->is_class_side &&
-        (target->responder->traits & SJ_TRAIT_PROCESS)) {
-        sj_emit(generator, SJ_OP_ENTER, 0, SJ_SELF, SJ_BLOCK_SPONSORED);
-        generator->block_count++;
-    }
+        (target->responder->traits & SJ_TRAIT_PROCESS))
+        sj_emit_entry(generator, SJ_BLOCK_SPONSORED, SJ_SELF);
 }
 
 #define KEEP(arena, array) sj_arena_copy(arena, (array).items, (array).count * sizeof((array).items[0]))

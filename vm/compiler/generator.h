@@ -48,6 +48,7 @@ typedef struct sj_generator {
     sj_registers registers;
     uint32_t size;
     uint32_t block_count;
+    const sj_enclosure *enclosure;
     sj_loop *loop;
     sj_register held; /* The responder of the innermost cascade. */
     sj_register rest; /* What a mix-in's constructor passes on. */
@@ -62,8 +63,11 @@ void sj_place(sj_generator *generator, sj_label *label);
 void sj_emit_move(sj_generator *generator, sj_register to, sj_register from);
 void sj_emit_load(sj_generator *generator, sj_register to, sj_value value);
 sj_register sj_take_register(sj_generator *generator);
-void sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_symbol *name);
+sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_symbol *name);
 /* Makes the next instruction a resume point. */
+/* Emits the start of a block, within which all later instructions are until the generator is told otherwise.
+ */
+void sj_emit_entry(sj_generator *generator, sj_block_kind kind, sj_register operand);
 sj_resume_point *sj_add_resume_point(sj_generator *generator);
 sj_site *sj_new_site(sj_generator *generator, sj_symbol *selector, uint32_t count, sj_shortcut shortcut);
 /* A class from the source, with the responder's parameters filled in. */

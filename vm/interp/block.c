@@ -87,6 +87,10 @@ static bool restore_frame(sj_vm *vm, sj_frame *frame)
         return false;
     if (object->owner == NULL || object->owner == frame->home)
         return true;
+    if (sj_is_away(object->owner)) {
+        vm->void_reason = SJ_VOID_TRAVELLED;
+        return false;
+    }
     if (!sj_frame_is_predefined(frame) && !sj_frame_is_predefined(frame - 1) &&
         sj_resolve(vm, responder, frame->home) == NULL)
         return false;

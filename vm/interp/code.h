@@ -170,7 +170,14 @@ typedef struct sj_live {
     const sj_symbol *name; /* A local's. */
     uint32_t offset;
     sj_live_role role;
+    bool is_walk; /* The loop is over a collection or an iterator, and does not count. */
 } sj_live;
+
+/* The blocks of a method that enclose a resume point, innermost first. */
+typedef struct sj_enclosure {
+    const struct sj_enclosure *outer;
+    int kind; /* An sj_block_kind. */
+} sj_enclosure;
 
 /* A place where a frame can be suspended: within a request, or at the back edge of a loop. Its ordinal is its
  * index, and is part of the store format: it must depend on the source alone. */
@@ -179,6 +186,7 @@ typedef struct sj_resume_point {
     bool is_back_edge;
     bool is_escalation;
     const sj_live *live;
+    const sj_enclosure *enclosure;
 } sj_resume_point;
 
 typedef struct sj_handler {

@@ -50,6 +50,10 @@
     X(ROOT, "_Root")                                   \
     X(PROGRAM, "_Program")                             \
     X(ACTIVATION, "_Activation")                       \
+    X(PEER, "_Peer")                                   \
+    X(TRIP, "_Trip")                                   \
+    X(PARCEL, "_Parcel")                               \
+    X(ARRIVAL, "_Arrival")                             \
     X(ARGUMENT_INVALID, "ArgumentInvalid")             \
     X(ARGUMENT_MISSING, "ArgumentMissing")             \
     X(ATTRIBUTE_READ_ONLY, "AttributeReadOnly")        \

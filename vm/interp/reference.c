@@ -87,7 +87,8 @@ int64_t sj_microseconds_of(sj_vm *vm, sj_value time)
 
 bool sj_are_near(sj_vm *vm, sj_object *first, sj_object *second)
 {
-    if (sj_is_destroyed(sj_load(vm->heap, first)) || sj_is_destroyed(sj_load(vm->heap, second)))
+    if (sj_is_destroyed(sj_load(vm->heap, first)) || sj_is_destroyed(sj_load(vm->heap, second)) ||
+        sj_is_away(first) || sj_is_away(second))
         return false;
     const sj_object *first_place = sj_linked(first->slots[SJ_PROCESS_PLACE]);
     const sj_object *second_place = sj_linked(second->slots[SJ_PROCESS_PLACE]);

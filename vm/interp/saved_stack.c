@@ -3,10 +3,7 @@
 #include "vm/interp/catalog.h"
 #include "vm/interp/vm.h"
 
-typedef SJ_ARRAY(const sj_live *) live_list;
-
-/* Lists the live registers in one role, newest first. */
-static void list_live(const sj_frame *frame, sj_live_role role, live_list *list)
+void sj_list_live(const sj_frame *frame, sj_live_role role, sj_live_list *list)
 {
     list->count = 0;
     for (const sj_live *live = sj_frame_point(frame)->live; live != NULL; live = live->older) {
@@ -34,7 +31,7 @@ static sj_value *window_of(const sj_frame *frame)
     return has_window ? sj_register_at(frame, frame->pc->b) : sj_frame_end(frame);
 }
 
-static void write_frame(sj_vm *vm, const sj_frame *frame, live_list *list, msgpack_packer *packer)
+static void write_frame(sj_vm *vm, const sj_frame *frame, sj_live_list *list, msgpack_packer *packer)
 {
     const sj_target *target = frame->code->target;
     SJ_ASSERT(frame->base == window_of(frame - 1), "a frame is read back where it was");
@@ -45,7 +42,7 @@ static void write_frame(sj_vm *vm, const sj_frame *frame, live_list *list, msgpa
     sj_write_value(vm->heap, packer, frame->base[0]);
     msgpack_pack_int64(packer, sj_frame_point(frame) - frame->code->points);
     for (int role = 0; role < SJ_LIVE_ROLE_COUNT; role++) {
-        list_live(frame, (sj_live_role)role, list);
+        sj_list_live(frame, (sj_live_role)role, list);
         msgpack_pack_array(packer, list->count * (role == SJ_LIVE_LOCAL ? 2 : 1));
         while (list->count > 0) {
             const sj_live *live = SJ_POP(*list);
@@ -73,7 +70,7 @@ static void clear_dead_registers(sj_stack *stack)
 
 void sj_write_stack(sj_vm *vm, sj_stack *stack, msgpack_packer *packer)
 {
-    live_list list = {0};
+    sj_live_list list = {0};
     size_t block = 0;
     msgpack_pack_array(packer, (size_t)(stack->top - stack->frames));
     for (const sj_frame *frame = stack->frames + 1; frame <= stack->top; frame++) {
@@ -89,12 +86,10 @@ void sj_write_stack(sj_vm *vm, sj_stack *stack, msgpack_packer *packer)
     clear_dead_registers(stack);
 }
 
-static const sj_code *read_code(sj_vm *vm, sj_fields *fields)
+const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition *definition,
+                            sj_bytes selector)
 {
     sj_classes *classes = &vm->classes;
-    sj_class *responder = sj_find_class(classes, sj_field_unsigned(fields))->class;
-    const sj_definition *definition = sj_find_class(classes, sj_field_unsigned(fields))->class->definition;
-    sj_bytes selector = sj_field_bytes(fields);
     bool is_setter = selector.size > 0 && selector.data[selector.size - 1] == '=';
     const sj_symbol *name =
         sj_intern(&vm->heap->symbols, (sj_bytes){selector.data, selector.size - is_setter});
@@ -102,9 +97,32 @@ static const sj_code *read_code(sj_vm *vm, sj_fields *fields)
     sj_method *method = feature == NULL ? NULL : is_setter ? feature->setter : feature->method;
     const sj_ancestor *holder = sj_find_ancestor(classes, responder, definition);
     if (method == NULL || method->body == NULL || holder == NULL)
-        sj_fields_fail(fields, "has a frame of a method that does not exist");
+        return NULL;
     return sj_compile_target(classes,
                              sj_target_of(classes, responder, (uint32_t)(holder - responder->order), method));
+}
+
+static const sj_code *read_code(sj_vm *vm, sj_fields *fields)
+{
+    sj_class *responder = sj_find_class(&vm->classes, sj_field_unsigned(fields))->class;
+    const sj_definition *definition =
+        sj_find_class(&vm->classes, sj_field_unsigned(fields))->class->definition;
+    const sj_code *code = sj_find_code(vm, responder, definition, sj_field_bytes(fields));
+    if (code == NULL)
+        sj_fields_fail(fields, "has a frame of a method that does not exist");
+    return code;
+}
+
+bool sj_push_resting_frame(sj_vm *vm, sj_stack *stack, const sj_code *code, uint64_t ordinal)
+{
+    sj_value *window = window_of(stack->top);
+    if (ordinal >= code->point_count || stack->top - stack->frames == SJ_MOST_FRAMES ||
+        (size_t)(window - stack->registers) * sizeof(sj_value) + code->size > SJ_MOST_STACK_BYTES)
+        return false;
+    sj_value *base = sj_stack_reserve(vm, stack, window, code->size / sizeof(sj_value));
+    *++stack->top =
+        (sj_frame){.pc = code->instructions + code->points[ordinal].instruction, .base = base, .code = code};
+    return true;
 }
 
 /* The live registers are listed newest first, so the values are read from the end. */
@@ -154,15 +172,11 @@ static void read_frame(sj_vm *vm, sj_stack *stack, sj_fields fields)
     const sj_code *code = read_code(vm, &fields);
     sj_value responder = sj_read_value(vm->heap, &fields);
     uint64_t ordinal = sj_field_unsigned(&fields);
-    if (ordinal >= code->point_count || stack->top - stack->frames == SJ_MOST_FRAMES ||
-        !may_respond(vm, code->target, responder))
+    if (!may_respond(vm, code->target, responder) || !sj_push_resting_frame(vm, stack, code, ordinal))
         sj_fields_fail(&fields, "has a frame that does not fit its method");
-    sj_value *base = sj_stack_reserve(vm, stack, window_of(stack->top), code->size / sizeof(sj_value));
-    *++stack->top =
-        (sj_frame){.pc = code->instructions + code->points[ordinal].instruction, .base = base, .code = code};
     for (int role = 0; role < SJ_LIVE_ROLE_COUNT; role++)
         read_registers(vm, stack->top, (sj_live_role)role, sj_field_array(&fields));
-    base[0] = responder;
+    stack->top->base[0] = responder;
     read_blocks(vm, stack, sj_field_array(&fields));
 }
 

@@ -101,6 +101,15 @@ typedef struct sj_held_value {
 typedef SJ_ARRAY(sj_held_value) sj_held_values;
 void sj_list_stack_values(sj_stack *stack, sj_held_values *values);
 
+typedef SJ_ARRAY(const sj_live *) sj_live_list;
+/* Fills the list with the frame's live registers in one role, newest first. */
+void sj_list_live(const sj_frame *frame, sj_live_role role, sj_live_list *list);
+/* A class's own method, compiled for a responder; or NULL if there is no such pair. */
+const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition *definition,
+                            sj_bytes selector);
+/* Adds a frame that rests at a resume point, for the caller to fill in. Returns false if it cannot be. */
+bool sj_push_resting_frame(sj_vm *vm, sj_stack *stack, const sj_code *code, uint64_t ordinal);
+
 /* The frames in source terms; see docs/store-format.md. */
 void sj_write_stack(sj_vm *vm, sj_stack *stack, msgpack_packer *packer);
 void sj_read_stack(sj_vm *vm, sj_object *activation, sj_fields *fields);

@@ -79,6 +79,14 @@ void sj_vm_revert(sj_vm *vm)
     vm->last_sync_turn = SJ_MIN(vm->last_sync_turn, vm->txn->committed.turn);
 }
 
+void sj_free_passports(sj_vm *vm)
+{
+    for (size_t i = 0; i < vm->passports.capacity; i++)
+        free(vm->passports.entries[i].as.pointer);
+    free(vm->passports.entries);
+    vm->passports = (sj_word_table){0};
+}
+
 void sj_vm_free(sj_vm *vm)
 {
     if (vm->txn == NULL)
@@ -89,5 +97,6 @@ void sj_vm_free(sj_vm *vm)
     free(vm->charges.items);
     free(vm->abandoned.items);
     free(vm->ending.items);
+    sj_free_passports(vm);
     free(vm->charge_index.entries);
 }

@@ -69,6 +69,11 @@ struct sj_vm {
     SJ_ARRAY(sj_charge) charges;
     sj_word_table charge_index; /* Process id to 1 more than its place there. */
 
+    /* The transport's hook, or NULL. The mail is an sj_mail. */
+    void (*on_mail)(void *context, const uint8_t *peer, int mail, uint64_t number);
+    void *mail_context;
+    sj_word_table passports; /* Those whose signatures have been checked; see classes/passport.c. */
+
     uint64_t hash_seed;
     sj_code engine_code;
     sj_instruction engine_instructions[2];
@@ -80,6 +85,7 @@ void sj_vm_init(sj_vm *vm, sj_txn *txn, const sj_library *library);
 void sj_vm_free(sj_vm *vm);
 /* After damage: goes back to the last batch, with no object resident, not even the root. */
 void sj_vm_revert(sj_vm *vm);
+void sj_free_passports(sj_vm *vm);
 void sj_keep_context(sj_vm *vm, const sj_context *context);
 
 /* Runs the vm's stack, whose top frame's instruction has just had this outcome, until the turn ends. */
@@ -120,7 +126,8 @@ static inline void sj_charge_for(sj_vm *vm, uint64_t items)
 /* Exceptions (exception.c). The throwing functions return SJ_THROWN. */
 
 enum {
-    SJ_EXCEPTION_MESSAGE /* The property. */
+    SJ_EXCEPTION_MESSAGE, /* The property, */
+    SJ_EXCEPTION_STUB     /* and the next of a TripException. */
 };
 
 SJ_PRINTF(3, 4) sj_outcome sj_throw(sj_vm *vm, sj_known_class class, const char *format, ...);

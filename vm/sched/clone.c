@@ -97,6 +97,7 @@ sj_object *sj_clone_agent(sj_vm *vm, sj_value *cargo)
     sj_object *agent = vm->activation->owner;
     sj_object *place = sj_part(vm, agent, SJ_PROCESS_PLACE);
     sj_object *clone = sj_process_new(vm, agent->class, place, sj_part(vm, agent, SJ_PROCESS_PROGRAM));
+    sj_inherit_authority(clone, agent);
     cloning cloning = {vm, agent, clone, {.only_owner = agent, .stops_at_uncopied = true}, NULL};
     sj_held_values held = {0};
     sj_list_stack_values(vm->stack, &held);

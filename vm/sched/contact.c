@@ -51,10 +51,16 @@ void sj_present_agent(sj_vm *vm, sj_object *agent)
     if (place == NULL)
         return;
     sj_add_to_roster(vm, place, SJ_PROCESS_AGENTS, agent);
+    sj_announce_agent(vm, agent);
+}
+
+void sj_announce_agent(sj_vm *vm, sj_object *agent)
+{
+    const sj_object *place = sj_part(vm, agent, SJ_PROCESS_PLACE);
     const sj_object *petitioners = sj_part(vm, place, SJ_PROCESS_PETITIONERS);
     if (petitioners == NULL || petitioners->count == 0)
         return;
-    wake_petitioners(vm, place, agent->id);
+    wake_petitioners(vm, place, sj_id_in_identity(sj_full_name_of(vm, agent).identity));
     for (uint32_t i = 0; i < agent->class->order_count; i++) {
         sj_class *class = agent->class->order[i].class;
         wake_petitioners(vm, place, sj_class_name_key(vm, sj_name_of_class(&vm->classes, class)));

@@ -8,7 +8,10 @@
 void sj_enter_place(sj_vm *vm, sj_object *process, sj_object *place, sj_value record);
 /* Lets petitions find a constructed agent in its place, and wakes those that wait for one like it. */
 void sj_present_agent(sj_vm *vm, sj_object *agent);
-/* The key in a place's queue of petitioners who want this agent, or else this class, or else anyone. */
+/* Only the second half of that. */
+void sj_announce_agent(sj_vm *vm, sj_object *agent);
+/* The key in a place's queue of petitioners who want the agent with this id in its identity, or else this
+ * class, or else anyone. */
 uint64_t sj_petition_key(sj_vm *vm, uint64_t id, sj_symbol *class_name);
 /* Takes the process out of its place. Returns false if it was not in it; otherwise gives its record. */
 bool sj_exit_place(sj_vm *vm, sj_object *process, sj_value *record);

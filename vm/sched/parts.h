@@ -74,6 +74,14 @@ static inline sj_value sj_text_value(sj_vm *vm, sj_bytes text)
     return sj_constant_value(constant);
 }
 
+/* What a constant of single octets holds, which lasts as long as it does; nothing for nil. */
+static inline sj_bytes sj_constant_bytes(sj_value constant)
+{
+    return sj_is(constant, SJ_REFERENCE) && constant.as.object->count > 0
+               ? (sj_bytes){constant.as.object->items, constant.as.object->count}
+               : (sj_bytes){"", 0};
+}
+
 static inline sj_value sj_octets_value(sj_vm *vm, const void *octets, size_t size)
 {
     sj_object *constant = sj_constant_new(vm->heap, NULL, SJ_KIND_OCTETS, 1, size);

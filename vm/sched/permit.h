@@ -5,6 +5,7 @@
 #include "vm/sched/parts.h"
 
 #define SJ_UNLIMITED INT64_MAX
+#define SJ_TEMPORARY_AGE_REACHED "the process reached the age that a temporary permit allows"
 #define SJ_AGE_EXHAUSTED "the process has reached the age that its permit allows"
 
 enum {

@@ -1,26 +1,24 @@
-/* Makes, lists and names processes. */
+/* Makes and lists processes. */
 #include "vm/sched/process.h"
 
 #include "txn/record.h"
-#include "vm/interp/graph.h"
+#include "vm/sched/key.h"
 #include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
-
-enum {
-    AUTHORITY_SIZE = 32
-};
 
 static void create_world(sj_vm *vm)
 {
     struct {
         int64_t seed;
-        uint8_t authority[AUTHORITY_SIZE];
+        uint8_t secret[SJ_KEY_SIZE];
     } random;
     sj_journal_random(&vm->txn->journal, &random, sizeof random);
     sj_object *root = vm->heap->root = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_ROOT), NULL, 0);
     sj_make_old(vm->heap, root);
     root->slots[SJ_ROOT_SEED] = sj_integer(random.seed);
-    root->slots[SJ_ROOT_AUTHORITY] = sj_octets_value(vm, random.authority, sizeof random.authority);
+    root->slots[SJ_ROOT_AUTHORITY] =
+        sj_octets_value(vm, sj_authority_of_secret(random.secret).bytes, SJ_DIGEST_SIZE);
+    root->slots[SJ_ROOT_SECRET] = sj_octets_value(vm, random.secret, sizeof random.secret);
     for (uint32_t slot = SJ_ROOT_READY; slot <= SJ_ROOT_PROGRAMS; slot++)
         sj_need_part(vm, root, slot, slot == SJ_ROOT_PLACES ? 3 : 1);
     sj_object *place = sj_process_new(vm, sj_known(vm, SJ_CLASS_ENGINE_PLACE), NULL, NULL);
@@ -56,6 +54,9 @@ void sj_register_process(sj_vm *vm, sj_object *process)
     sj_value entry = sj_id_link(process);
     sj_object *program = sj_part(vm, process, SJ_PROCESS_PROGRAM);
     sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), &entry);
+    entry = sj_name_entry(vm, process);
+    if (!sj_is_nil(entry))
+        sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_NAMES), &entry);
     if (sj_has_trait(process, SJ_TRAIT_PLACE))
         sj_add_to_roster(vm, vm->heap->root, SJ_ROOT_PLACES, process);
     else
@@ -92,45 +93,4 @@ void sj_log_line(sj_vm *vm, const sj_object *process, sj_line_kind kind, sj_byte
     sj_journal_fingerprint(&vm->txn->journal, text);
     sj_add_line(&vm->txn->log,
                 (sj_line){vm->txn->journal.turn, process->id, program != NULL ? program->id : 0, kind, text});
-}
-
-/* An identity is the start of the authority, then the id. */
-sj_object *sj_telename_new(sj_vm *vm, uint64_t id, sj_object *owner)
-{
-    sj_value authority = vm->heap->root->slots[SJ_ROOT_AUTHORITY];
-    uint8_t identity[SJ_IDENTITY_SIZE];
-    memcpy(identity, authority.as.object->items, SJ_IDENTITY_SIZE / 2);
-    memcpy(identity + SJ_IDENTITY_SIZE / 2, sj_number_key(id).bytes, SJ_IDENTITY_SIZE / 2);
-    sj_object *name = sj_object_new(vm->heap, sj_known(vm, SJ_CLASS_TELENAME), owner, 0);
-    name->flags = SJ_INITIALIZED;
-    name->slots[SJ_TELENAME_AUTHORITY] = authority;
-    name->slots[SJ_TELENAME_IDENTITY] = sj_octets_value(vm, identity, sizeof identity);
-    return name;
-}
-
-uint64_t sj_id_in_name(sj_vm *vm, const sj_object *name)
-{
-    sj_value value = name->slots[SJ_TELENAME_IDENTITY];
-    sj_object *identity = sj_is_reference(value) ? sj_resolve(vm, value, name->owner) : NULL;
-    uint64_t id = 0;
-    if (identity == NULL || identity->kind != SJ_KIND_OCTETS ||
-        sj_sequence_length(identity) != SJ_IDENTITY_SIZE)
-        return 0;
-    for (uint64_t i = SJ_IDENTITY_SIZE / 2; i < SJ_IDENTITY_SIZE; i++)
-        id = id << 8 | (uint64_t)sj_sequence_get(vm->heap, identity, i).as.integer;
-    return id;
-}
-
-sj_object *sj_name_of_process(sj_vm *vm, sj_object *process)
-{
-    if (sj_part(vm, process, SJ_PROCESS_NAME) == NULL)
-        sj_set_slot(vm->heap, process, SJ_PROCESS_NAME, sj_link(sj_telename_new(vm, process->id, process)));
-    return sj_part(vm, process, SJ_PROCESS_NAME);
-}
-
-bool sj_name_denotes(sj_vm *vm, const sj_object *name, const sj_object *assigned)
-{
-    sj_value identity = name->slots[SJ_TELENAME_IDENTITY];
-    return sj_equal(vm, name->slots[SJ_TELENAME_AUTHORITY], assigned->slots[SJ_TELENAME_AUTHORITY], NULL) &&
-           (sj_is_nil(identity) || sj_equal(vm, identity, assigned->slots[SJ_TELENAME_IDENTITY], NULL));
 }

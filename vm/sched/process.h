@@ -3,10 +3,7 @@
 #define SJ_VM_SCHED_PROCESS_H
 
 #include "vm/sched/contact.h"
-
-enum {
-    SJ_IDENTITY_SIZE = 16
-};
+#include "vm/sched/identity.h"
 
 /* Makes the root and the engine place of a new store, or else reads what the vm needs from them. */
 void sj_open_world(sj_vm *vm);
@@ -19,6 +16,12 @@ static inline sj_object *sj_engine_place(sj_vm *vm)
 static inline bool sj_is_top_level(const sj_object *process)
 {
     return process->class->definition->is_program;
+}
+
+/* Whether it has set out for another engine, and is here only in case that fails. Nothing can reach it. */
+static inline bool sj_is_away(const sj_object *process)
+{
+    return !sj_is_nil(process->slots[SJ_PROCESS_TRIP]);
 }
 
 /* A process that owns itself, and is yet to be constructed, to enter its place and to start.
@@ -39,6 +42,8 @@ void sj_undo(sj_vm *vm, sj_savepoint savepoint);
 void sj_abandon_constructions(sj_vm *vm, const sj_object *process);
 /* Destroys the process and its occupants. It must not be the running one. The exception may be nil. */
 void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception);
+/* The same, but its place is not told. */
+void sj_remove_process(sj_vm *vm, sj_object *process);
 /* Between turns: terminates a process whose permit has run out, after letting others' handlers run. */
 void sj_doom(sj_vm *vm, sj_object *process, const char *reason);
 /* Between turns: ends an activation other than `live`, whose operation has returned, or has failed as the
@@ -54,14 +59,5 @@ void sj_log_line(sj_vm *vm, const sj_object *process, sj_line_kind kind, sj_byte
 /* A process has one timer, for the end of its age or its next delayed signal. */
 void sj_set_alarm(sj_vm *vm, sj_object *process);
 void sj_ring_alarm(sj_vm *vm, sj_object *process, int64_t now);
-
-/* A new Telename with this engine's authority, and an identity made from the id. */
-sj_object *sj_telename_new(sj_vm *vm, uint64_t id, sj_object *owner);
-/* The id that a name's identity was made from, or 0. */
-uint64_t sj_id_in_name(sj_vm *vm, const sj_object *name);
-/* The process's own Telename. */
-sj_object *sj_name_of_process(sj_vm *vm, sj_object *process);
-/* Whether a telename denotes what has the assigned one: itself, or with no identity, its peers. */
-bool sj_name_denotes(sj_vm *vm, const sj_object *name, const sj_object *assigned);
 
 #endif

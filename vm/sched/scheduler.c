@@ -2,7 +2,7 @@
 #include "vm/sched/scheduler.h"
 
 #include "vm/interp/number.h"
-#include "vm/sched/permit.h"
+#include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
 #include "vm/sched/resource.h"
 
@@ -98,8 +98,7 @@ sj_outcome sj_suspend(sj_vm *vm, const sj_wait *wait)
     activation->slots[SJ_ACTIVATION_VALUE] = wait->fallback;
     if (expiry < wait->deadline) {
         activation->slots[SJ_ACTIVATION_THROWN] = sj_class_value(sj_known(vm, SJ_CLASS_PERMIT_VIOLATED));
-        activation->slots[SJ_ACTIVATION_VALUE] =
-            sj_text_value(vm, sj_text_bytes("the process reached the age that a temporary permit allows"));
+        activation->slots[SJ_ACTIVATION_VALUE] = sj_text_value(vm, sj_text_bytes(SJ_TEMPORARY_AGE_REACHED));
     }
     sj_set_deadline(vm, activation, SJ_MIN(expiry, wait->deadline));
     return SJ_BLOCKED;
@@ -111,14 +110,20 @@ sj_outcome sj_yield(sj_vm *vm)
     return SJ_BLOCKED;
 }
 
+sj_object *sj_side_activation_new(sj_vm *vm, sj_object *process, sj_symbol *operation)
+{
+    sj_object *activation = sj_activation_new(vm, process, operation);
+    sj_value entry = sj_id_link(activation);
+    sj_map_insert(vm->heap, sj_need_part(vm, process, SJ_PROCESS_ACTIVATIONS, 1), &entry);
+    return activation;
+}
+
 sj_outcome sj_call_on(sj_vm *vm, sj_object *process, sj_symbol *operation, sj_wait wait)
 {
-    sj_object *callee = sj_activation_new(vm, process, operation);
-    sj_value entry = sj_id_link(callee);
+    sj_object *callee = sj_side_activation_new(vm, process, operation);
     callee->slots[SJ_ACTIVATION_CALLER] = sj_link(vm->activation);
     callee->slots[SJ_ACTIVATION_PRIORITY] =
         sj_integer(sj_count_of(vm->context.sponsor->slots[SJ_PROCESS_PRIORITY]));
-    sj_map_insert(vm->heap, sj_need_part(vm, process, SJ_PROCESS_ACTIVATIONS, 1), &entry);
     sj_make_ready(vm, callee);
     sj_set_slot(vm->heap, vm->activation, SJ_ACTIVATION_SUBJECT, sj_link(callee));
     return sj_suspend(vm, &wait);
@@ -169,6 +174,11 @@ void sj_interrupt(sj_vm *vm, sj_object *activation, sj_known_class class, const 
 {
     go_on_with(vm, activation, sj_class_value(sj_known(vm, class)), sj_text_value(vm, sj_text_bytes(message)),
                false);
+}
+
+void sj_throw_in(sj_vm *vm, sj_object *activation, sj_object *exception)
+{
+    go_on_with(vm, activation, sj_class_value(exception->class), sj_reference(vm->heap, exception), false);
 }
 
 static void join_host(sj_vm *vm, sj_object *activation, sj_object *host)
@@ -259,8 +269,13 @@ int64_t sj_next_deadline(sj_vm *vm)
 static void time_out(sj_vm *vm, sj_object *activation, int64_t now)
 {
     const sj_object *callee = sj_part(vm, activation, SJ_ACTIVATION_SUBJECT);
-    if (callee != NULL && callee->kind == SJ_KIND_STACK && callee->items == NULL &&
-        sj_state_of(callee) == SJ_STATE_READY && sj_is_nil(activation->slots[SJ_ACTIVATION_THROWN])) {
+    if (sj_state_of(activation) == SJ_STATE_DEPARTING) {
+        sj_object *trip = sj_part(vm, sj_load(vm->heap, activation->owner), SJ_PROCESS_TRIP);
+        clear_deadline(vm, activation);
+        if (trip != NULL)
+            sj_recall_trip(vm, trip);
+    } else if (callee != NULL && callee->kind == SJ_KIND_STACK && callee->items == NULL &&
+               sj_state_of(callee) == SJ_STATE_READY && sj_is_nil(activation->slots[SJ_ACTIVATION_THROWN])) {
         clear_deadline(vm, activation);
         sj_set_deadline(vm, activation, now + CALLEE_GRACE);
     } else {

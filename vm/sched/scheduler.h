@@ -17,6 +17,7 @@
     X(USING, "use")                                                                    \
     X(MEETING, "meet")                                                                 \
     X(TRAVELLING, "go")                                                                \
+    X(DEPARTING, "go") /* To another engine. */                                        \
     X(IDLE, "idle")
 
 typedef enum sj_state {
@@ -48,6 +49,7 @@ static inline sj_state sj_state_of(const sj_object *activation)
 static inline bool sj_will_go_on(const sj_object *activation)
 {
     return sj_state_of(activation) == SJ_STATE_READY || sj_state_of(activation) == SJ_STATE_SYNCING ||
+           sj_state_of(activation) == SJ_STATE_DEPARTING ||
            !sj_is_nil(activation->slots[SJ_ACTIVATION_DEADLINE]);
 }
 
@@ -58,6 +60,8 @@ static inline sj_object *sj_root_part(sj_vm *vm, uint32_t slot)
 
 /* An activation that will request the operation of its process, with one argument, once it is woken. */
 sj_object *sj_activation_new(sj_vm *vm, sj_object *process, sj_symbol *operation);
+/* The same, listed as one of the process's besides its `live`. */
+sj_object *sj_side_activation_new(sj_vm *vm, sj_object *process, sj_symbol *operation);
 /* Lists a process's activations, `live` first. Begin with *id at 0. */
 sj_object *sj_next_activation(sj_vm *vm, const sj_object *process, uint64_t *id);
 /* Frees its resources, ends its waiting, and destroys it. */
@@ -79,6 +83,7 @@ int64_t sj_deadline_after(sj_vm *vm, sj_value seconds);
 void sj_wake(sj_vm *vm, sj_object *activation, sj_value value);
 /* The same, but it goes on by throwing. */
 void sj_interrupt(sj_vm *vm, sj_object *activation, sj_known_class class, const char *message);
+void sj_throw_in(sj_vm *vm, sj_object *activation, sj_object *exception);
 void sj_make_ready(sj_vm *vm, sj_object *activation);
 /* Has the owners of the objects in whose methods a resting activation is take note of it, or forget it. */
 void sj_join_hosts(sj_vm *vm, sj_object *activation);

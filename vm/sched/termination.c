@@ -5,6 +5,7 @@
 #include "vm/interp/graph.h"
 #include "vm/sched/aside.h"
 #include "vm/sched/event.h"
+#include "vm/sched/inbox.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/permit.h"
 #include "vm/sched/process.h"
@@ -78,6 +79,8 @@ static void unregister(sj_vm *vm, sj_object *process)
                       sj_keyed_link((uint64_t)location.as.integer, process));
     if (!sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), sj_id_link(process)))
         return;
+    if (!sj_is_nil(sj_name_entry(vm, process)))
+        sj_remove_from_part(vm, vm->heap->root, SJ_ROOT_NAMES, sj_name_entry(vm, process));
     if (sj_has_trait(process, SJ_TRAIT_PLACE))
         sj_remove_from_roster(vm, vm->heap->root, SJ_ROOT_PLACES, process);
     if (program != NULL)
@@ -88,6 +91,7 @@ static void destroy_process(sj_vm *vm, sj_object *process)
 {
     uint64_t id = 0;
     sj_bring_back(vm, process);
+    sj_judge_arrival(vm, process, SJ_VERDICT_UNAVAILABLE, "the agent ended before any place had let it in");
     for (sj_object *activation; (activation = sj_next_activation(vm, process, &id)) != NULL;)
         sj_end_activation(vm, activation);
     if (!sj_has_trait(process, SJ_TRAIT_PLACE))
@@ -149,11 +153,16 @@ static void destroy_all(sj_vm *vm)
     vm->heap->clock++;
 }
 
+void sj_remove_process(sj_vm *vm, sj_object *process)
+{
+    SJ_PUSH(vm->ending, process);
+    destroy_all(vm);
+}
+
 void sj_terminate(sj_vm *vm, sj_object *process, sj_value exception)
 {
     announce_death(vm, process, exception);
-    SJ_PUSH(vm->ending, process);
-    destroy_all(vm);
+    sj_remove_process(vm, process);
 }
 
 void sj_abandon_constructions(sj_vm *vm, const sj_object *process)
@@ -248,7 +257,9 @@ void sj_finish_side_activation(sj_vm *vm, sj_object *activation, sj_bytes detail
     if (details.size > 0)
         report(vm, process, "lives on", details);
     sj_end_activation(vm, activation);
-    if (!sj_is_nil(process->slots[SJ_PROCESS_DOOM]))
+    if (!sj_is_nil(process->slots[SJ_PROCESS_ARRIVAL]))
+        sj_remove_process(vm, process);
+    else if (!sj_is_nil(process->slots[SJ_PROCESS_DOOM]))
         pursue_doom(vm, process, false);
 }
 

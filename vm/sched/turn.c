@@ -26,6 +26,10 @@ sj_outcome sj_start_activation(sj_vm *vm)
 
 static sj_outcome throw_pending(sj_vm *vm, sj_class *class, sj_value message)
 {
+    if (sj_is(message, SJ_REFERENCE) && sj_load(vm->heap, message.as.object)->class == class) {
+        vm->exception = message;
+        return SJ_THROWN;
+    }
     sj_object *exception = sj_instance_new(vm, class, 0);
     exception->slots[SJ_EXCEPTION_MESSAGE] = message;
     vm->exception = sj_reference(vm->heap, exception);

@@ -132,10 +132,14 @@ libengine_la_SOURCES = \
 	vm/sched/aside.c \
 	vm/sched/aside.h \
 	vm/sched/blob.h \
+	vm/sched/call.c \
+	vm/sched/call.h \
 	vm/sched/clone.c \
 	vm/sched/clone.h \
 	vm/sched/contact.c \
 	vm/sched/contact.h \
+	vm/sched/errand.c \
+	vm/sched/errand.h \
 	vm/sched/event.c \
 	vm/sched/event.h \
 	vm/sched/identity.c \
@@ -155,6 +159,8 @@ libengine_la_SOURCES = \
 	vm/sched/permit.h \
 	vm/sched/process.c \
 	vm/sched/process.h \
+	vm/sched/publication.c \
+	vm/sched/publication.h \
 	vm/sched/reclaim.c \
 	vm/sched/reclaim.h \
 	vm/sched/resource.c \
@@ -172,6 +178,8 @@ libengine_la_SOURCES = \
 	classes/arrival.c \
 	classes/arrival.h \
 	classes/calendar.c \
+	classes/callable.c \
+	classes/callable.h \
 	classes/collection.c \
 	classes/collection.h \
 	classes/decode.c \
@@ -192,9 +200,13 @@ libengine_la_SOURCES = \
 	classes/freeze.c \
 	classes/heading.c \
 	classes/heading.h \
+	classes/http.h \
+	classes/http_orders.c \
+	classes/http_response.c \
 	classes/json.c \
 	classes/json.h \
 	classes/json_read.c \
+	classes/json_typed.c \
 	classes/json_write.c \
 	classes/library.h \
 	classes/list.c \
@@ -207,6 +219,7 @@ libengine_la_SOURCES = \
 	classes/object.c \
 	classes/offer.c \
 	classes/offer.h \
+	classes/out.c \
 	classes/package.c \
 	classes/package_process.c \
 	classes/passport.c \
@@ -234,6 +247,8 @@ libengine_la_SOURCES = \
 	transport/address.h \
 	transport/channel.c \
 	transport/channel.h \
+	transport/console.c \
+	transport/console.h \
 	transport/control.c \
 	transport/control.h \
 	transport/courier.c \
@@ -241,16 +256,24 @@ libengine_la_SOURCES = \
 	transport/dispatch.c \
 	transport/exchange.c \
 	transport/exchange.h \
+	transport/fetcher.c \
+	transport/fetcher.h \
 	transport/frames.c \
 	transport/frames.h \
 	transport/liaison.c \
+	transport/server.c \
+	transport/server.h \
 	transport/tls.c \
 	transport/tls.h \
+	transport/transfer.c \
+	transport/transfer.h \
 	recovery/audit.c \
 	recovery/audit.h \
 	recovery/audit_contents.c \
 	recovery/audit_indexes.c \
 	recovery/backup.c \
+	recovery/calls.c \
+	recovery/calls.h \
 	recovery/command.c \
 	recovery/command.h \
 	recovery/compare.c \
@@ -258,10 +281,13 @@ libengine_la_SOURCES = \
 	recovery/crash_note.c \
 	recovery/crash_note.h \
 	recovery/damage.c \
+	recovery/drive.c \
 	recovery/dump.c \
 	recovery/dump.h \
 	recovery/engine.c \
 	recovery/engine.h \
+	recovery/errands.c \
+	recovery/errands.h \
 	recovery/format.c \
 	recovery/line_reader.c \
 	recovery/line_reader.h \
@@ -272,6 +298,7 @@ libengine_la_SOURCES = \
 	recovery/loop.c \
 	recovery/maintenance.h \
 	recovery/mend.c \
+	recovery/metrics.c \
 	recovery/news.c \
 	recovery/news.h \
 	recovery/operate.c \
@@ -289,6 +316,8 @@ libengine_la_SOURCES = \
 	recovery/replay.c \
 	recovery/report.h \
 	recovery/report_audit.c \
+	recovery/report_call.c \
+	recovery/report_console.c \
 	recovery/report_graph.c \
 	recovery/report_log.c \
 	recovery/report_object.c \
@@ -297,20 +326,25 @@ libengine_la_SOURCES = \
 	recovery/report_processes.c \
 	recovery/report_space.c \
 	recovery/report_stack.c \
+	recovery/routes.c \
 	recovery/salvage.c \
 	recovery/session.c \
+	recovery/settings.c \
 	recovery/shapes.c \
 	recovery/shapes.h \
 	recovery/sojourn.h \
 	recovery/summary.h \
 	recovery/walk.c \
-	recovery/walk.h
+	recovery/walk.h \
+	recovery/web.c \
+	recovery/web.h
 
 predefined_classes = \
 	classes/collections.tele \
 	classes/core.tele \
 	classes/events.tele \
 	classes/exceptions.tele \
+	classes/http.tele \
 	classes/json.tele \
 	classes/meetings.tele \
 	classes/packages.tele \
@@ -327,11 +361,16 @@ predefined_classes = \
 classes/embedded.c: classes/embed $(predefined_classes) Makefile
 	$(AM_V_GEN)$(MKDIR_P) classes && (cd $(srcdir) && $(SHELL) classes/embed $(predefined_classes)) >$@.new && mv $@.new $@
 
+# The assembler takes these in, and reports no dependency on them.
+console_files = transport/console/page.html transport/console/script.js transport/console/style.css
+transport/console.lo: $(console_files)
+
+public_functions = new|free|message|set|on_line|open|start|start_source|listen|listen_http|token|run|run_for|stop|call|begin_call|answer|define
 lib_LTLIBRARIES = libsojourn.la
 libsojourn_la_SOURCES =
 libsojourn_la_LIBADD = libengine.la
 libsojourn_la_LDFLAGS = -version-info 0:0:0 \
-	-export-symbols-regex '^sj_(version|engine_(new|free|message|set|on_line|open|start|run|stop))$$'
+	-export-symbols-regex '^sj_(version|engine_($(public_functions)))$$'
 include_HEADERS = recovery/sojourn.h
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = recovery/sojourn.pc
@@ -342,8 +381,8 @@ dist_completion_DATA = tools/completion/sojourn
 dist_doc_DATA = docs/examples/sojourn.service
 
 CLEANFILES = classes/embedded.c $(check_DATA)
-EXTRA_DIST = classes/embed $(predefined_classes)
-EXTRA_DIST += setup docs tests/run tests/cases.py tests/harness.py tests/network.py tests/wire.py tests/cases tests/scenarios tests/fuzz
+EXTRA_DIST = classes/embed $(predefined_classes) $(console_files)
+EXTRA_DIST += setup docs tests/run tests/browser.py tests/cases.py tests/harness.py tests/network.py tests/web.py tests/wire.py tests/cases tests/scenarios tests/fuzz
 EXTRA_DIST += tests/unit/fixture.h tests/powercut tests/bench
 
 bin_PROGRAMS = sojourn
@@ -351,6 +390,7 @@ sojourn_CPPFLAGS = $(AM_CPPFLAGS) $(EDIT_CFLAGS)
 sojourn_LDADD = libengine.la $(EDIT_LIBS)
 sojourn_SOURCES = \
 	tools/backup.c \
+	tools/call.c \
 	tools/check.c \
 	tools/command.c \
 	tools/command.h \
@@ -381,11 +421,13 @@ sojourn_SOURCES = \
 	tools/stack.c \
 	tools/stat.c \
 	tools/suspend.c \
+	tools/token.c \
 	tools/verify.c
 
 # tests/run finds these by their sources' names.
 LDADD = libengine.la $(CMOCKA_LIBS)
 check_PROGRAMS = \
+	tests/unit/test_calls \
 	tests/unit/test_clock \
 	tests/unit/test_costs \
 	tests/unit/test_engine \
@@ -406,7 +448,7 @@ tests/powercut/record.so: tests/powercut/record.c
 test-programs: $(check_PROGRAMS) $(check_DATA)
 
 # Words in TESTS_NAMED choose tests by name.
-check-local: sojourn$(EXEEXT) test-programs
+check-local: all test-programs
 	python3 $(srcdir)/tests/run . $(TESTS_NAMED)
 
 .PHONY: test-programs

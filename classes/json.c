@@ -35,9 +35,7 @@ SJ_NATIVE(parse)
 SJ_NATIVE(format)
 {
     sj_buffer text = {0};
-    json_t *json = sj_value_to_json(vm, arguments[1], vm->home);
-    bool is_done = json != NULL && sj_format_json(vm, &text, json);
-    json_decref(json);
+    bool is_done = sj_add_json(vm, &text, arguments[1], vm->home);
     if (is_done)
         sj_give_object(vm, arguments, sj_string_from_utf8(vm, sj_buffer_bytes(&text)));
     free(text.data);

@@ -27,6 +27,16 @@ json_t *sj_value_to_json(sj_vm *vm, sj_value value, sj_object *holder);
 /* Appends compact text, in which a real has the fewest digits that read back as it. */
 bool sj_format_json(sj_vm *vm, sj_buffer *out, const json_t *json);
 
+/* Both of those. */
+bool sj_add_json(sj_vm *vm, sj_buffer *out, sj_value value, sj_object *holder);
+
+/* Whether the JSON can stand for a value of this type. If not, it appends what is wrong: "must be Integer,
+ * not a string". It needs no turn. Beyond the rules of Json, an integer may stand for a Real, a string for an
+ * Identifier or a Character, and an array or object for a predefined collection with any parameters. */
+bool sj_json_fits(sj_vm *vm, json_t *json, sj_type type, sj_buffer *problem);
+/* The value for JSON that fits. */
+bool sj_typed_value_from_json(sj_vm *vm, json_t *json, sj_type type, sj_value *value);
+
 /* The tests of the two limits. */
 bool sj_is_bearable_json_size(sj_vm *vm, uint64_t size);
 bool sj_is_bearable_json_depth(sj_vm *vm, size_t depth);

@@ -224,3 +224,11 @@ bool sj_format_json(sj_vm *vm, sj_buffer *out, const json_t *json)
     free(text.data);
     return sj_is_bearable_json_size(vm, is_whole ? out->size - start : UINT64_MAX);
 }
+
+bool sj_add_json(sj_vm *vm, sj_buffer *out, sj_value value, sj_object *holder)
+{
+    json_t *json = sj_value_to_json(vm, value, holder);
+    bool is_done = json != NULL && sj_format_json(vm, out, json);
+    json_decref(json);
+    return is_done;
+}

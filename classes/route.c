@@ -198,7 +198,7 @@ void sj_use_way(sj_vm *vm, sj_value ticket)
     const sj_object *way = sj_property_object(vm, ticket.as.object, SJ_TICKET_WAY);
     sj_object *means = way != NULL ? sj_property_object(vm, way, SJ_WAY_MEANS) : NULL;
     sj_object *peer = read_means(vm, means, &regions);
-    if (peer != NULL && is_booked(means) && sj_is_nil(means->slots[SJ_MEANS_UNTIL]) &&
+    if (means != NULL && peer != NULL && is_booked(means) && sj_is_nil(means->slots[SJ_MEANS_UNTIL]) &&
         !(means->flags & SJ_LOCKED))
         start_booking(vm, means, peer);
     if (way != NULL && !sj_protection_of(ticket))

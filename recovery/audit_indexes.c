@@ -3,6 +3,7 @@
 
 #include "recovery/audit.h"
 #include "vm/sched/aside.h"
+#include "vm/sched/call.h"
 #include "vm/sched/key.h"
 #include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
@@ -112,6 +113,24 @@ static void check_peer(sj_audit *audit, sj_object *root, const sj_value *listing
     }
 }
 
+static void check_kept_call(sj_audit *audit, sj_object *root, const sj_value *entry)
+{
+    const sj_object *call = sj_load(audit->vm->heap, entry->as.object);
+    sj_value key = call->slots[SJ_CALL_KEY];
+    if (call->id != sj_stamp_of(*entry) || sj_outcome_of_call(call) >= SJ_CALL_OUTCOME_COUNT ||
+        (!sj_is_nil(key) && sj_find_keyed_call(audit->vm, key.as.object->items) != call))
+        sj_complain(audit, root->id,
+                    "has the call #%" PRIu64 " under another id or key, or with no known outcome", call->id);
+}
+
+static void check_publication(sj_audit *audit, sj_object *root, const sj_value *entry)
+{
+    sj_cursor cursor;
+    const sj_object *process = sj_load(audit->vm->heap, entry->as.object);
+    if (sj_find_in_part(audit->vm, process, SJ_PROCESS_PUBLICATIONS, sj_stamp_of(*entry), &cursor) == NULL)
+        sj_complain(audit, root->id, "has published #%" PRIu64 ", which does not know of it", process->id);
+}
+
 void sj_survey_queues(void *context)
 {
     sj_audit *audit = context;
@@ -126,6 +145,10 @@ void sj_survey_queues(void *context)
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_TIMERS, note_timer);
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_ASIDE, note_aside);
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_SYNCING, check_waiter);
+    check_entries(audit, SJ_ROOT_ID, SJ_ROOT_REQUESTS, check_waiter);
+    check_entries(audit, SJ_ROOT_ID, SJ_ROOT_OUT_CALLS, check_waiter);
+    check_entries(audit, SJ_ROOT_ID, SJ_ROOT_CALLS, check_kept_call);
+    check_entries(audit, SJ_ROOT_ID, SJ_ROOT_PUBLISHED, check_publication);
     check_entries(audit, SJ_ROOT_ID, SJ_ROOT_PROCESSES, note_process);
 }
 
@@ -237,6 +260,9 @@ static const char *fault_of_activation(sj_audit *audit, const sj_object *activat
     if ((state == SJ_STATE_MEETING || state == SJ_STATE_TRAVELLING) &&
         sj_is_nil(activation->slots[SJ_ACTIVATION_SEARCH]))
         return "waits for a search that it does not have";
+    const sj_object *call = sj_part(vm, activation, SJ_ACTIVATION_CALL);
+    if (call != NULL && sj_outcome_of_call(call) != SJ_CALL_PENDING)
+        return "performs a call that has been answered";
     if (!sj_is_nil(thrown) && !(sj_prepare_class(&vm->classes, thrown.as.class)->traits & SJ_TRAIT_EXCEPTION))
         return "is to throw something that is no exception";
     return NULL;

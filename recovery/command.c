@@ -19,6 +19,10 @@ static const struct {
     {"fork", sj_perform_fork, false},
     {"settle", sj_perform_settle, false},
     {"contact", sj_perform_contact, false},
+    {"call", sj_perform_call, false},
+    {"report", sj_perform_report, false},
+    {"retain", sj_perform_retain, false},
+    {"revoke", sj_perform_revoke, false},
     {"frame", sj_perform_frame, false},
 };
 

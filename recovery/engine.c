@@ -1,18 +1,18 @@
 /* Makes, configures, opens and frees engines. */
 #include "recovery/engine.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 
 #include "classes/library.h"
 #include "objstore/redo.h"
+#include "recovery/command.h"
 #include "recovery/report.h"
+#include "vm/sched/call.h"
 #include "vm/sched/process.h"
 
 enum {
     DEFAULT_CACHE_SIZE = 64 * 1024 * 1024,
-    SMALLEST_CACHE_SIZE = 256 * 1024,
     PAGE_CACHE_SHARE = 4 /* Berkeley DB gets one part in this many. */
 };
 
@@ -104,6 +104,8 @@ sj_engine *sj_engine_new(void)
     sj_engine *engine = sj_allocate(sizeof *engine);
     engine->cache_size = DEFAULT_CACHE_SIZE;
     engine->on_line = write_line;
+    engine->stop_at = INT64_MAX;
+    sj_switchboard_init(&engine->calls);
     engine->loop = ev_loop_new(EVFLAG_AUTO | EVFLAG_NOSIGMASK);
     if (engine->loop == NULL)
         sj_abort(__FILE__, __LINE__, "cannot make an event loop");
@@ -132,45 +134,6 @@ void sj_engine_on_line(sj_engine *engine, sj_line_handler *handler, void *contex
 {
     engine->on_line = handler != NULL ? handler : write_line;
     engine->line_context = context;
-}
-
-/* Digits, then perhaps K, M, G or T, which may go on as KB or KiB. Returns 0 for anything else. */
-static uint64_t parse_size(const char *text)
-{
-    static const char units[] = "KMGT";
-    char *end = NULL;
-    uint64_t size = strtoull(text, &end, 10);
-    if (!isdigit((uint8_t)text[0]))
-        return 0;
-    const char *unit = *end != '\0' ? strchr(units, toupper((uint8_t)*end)) : NULL;
-    int shift = unit != NULL ? 10 * (int)(unit - units + 1) : 0;
-    end += unit != NULL;
-    bool is_well_formed =
-        *end == '\0' || strcasecmp(end, "B") == 0 || (unit != NULL && strcasecmp(end, "iB") == 0);
-    return is_well_formed && size <= (UINT64_C(1) << 50) >> shift ? size << shift : 0;
-}
-
-sj_status sj_engine_set(sj_engine *engine, const char *name, const char *value)
-{
-    bool is_too_late = engine->store != NULL;
-    uint64_t *setting = strcmp(name, "cache") == 0               ? &engine->cache_size
-                        : strcmp(name, "log-retention") == 0     ? &engine->log_retention
-                        : strcmp(name, "journal-retention") == 0 ? &engine->journal_retention
-                        : strcmp(name, "redo-retention") == 0    ? &engine->redo_retention
-                                                                 : NULL;
-    uint64_t size = parse_size(value);
-    sj_buffer_truncate(&engine->message, 0);
-    if (setting == NULL || is_too_late)
-        sj_tell(engine,
-                setting == NULL ? "there is no setting '%s'" : "'%s' must be set before the store is opened",
-                name);
-    else if (size == 0)
-        sj_tell(engine, "the %s must be a size such as 512K, 64M or 2G, not '%s'", name, value);
-    else if (setting == &engine->cache_size && size < SMALLEST_CACHE_SIZE)
-        sj_tell(engine, "the cache must be at least %dK, not '%s'", SMALLEST_CACHE_SIZE >> 10, value);
-    else
-        *setting = size;
-    return engine->message.size == 0 ? SJ_OK : SJ_WRONG_USAGE;
 }
 
 static bool read_stress(sj_engine *engine)
@@ -202,13 +165,26 @@ void sj_open_tables(sj_engine *engine)
     heap->is_stressed = engine->stress == SJ_STRESS_GC;
     sj_txn_init(&engine->txn);
     sj_vm_init(&engine->vm, &engine->txn, &sj_predefined_library);
+    sj_connect_calls(engine);
+}
+
+/* Programs can tell this one, so it goes through the journal. */
+static void apply_key_retention(sj_engine *engine)
+{
+    if (engine->key_retention == 0 || engine->key_retention == sj_key_retention(&engine->vm))
+        return;
+    msgpack_packer packer = sj_begin_command(engine, "retain", 1);
+    msgpack_pack_uint64(&packer, engine->key_retention);
+    sj_perform_command(engine);
 }
 
 void sj_apply_retentions(void *context)
 {
     sj_engine *engine = context;
-    if (engine->is_open)
+    if (engine->is_open) {
+        apply_key_retention(engine);
         sj_make_durable(engine);
+    }
     sj_txn_set_retention(&engine->txn, engine->log_retention, engine->journal_retention);
     if (engine->redo_retention != 0)
         sj_set_redo_retention(engine->store, engine->redo_retention);
@@ -221,6 +197,7 @@ void sj_open_contents(sj_engine *engine)
     sj_apply_retentions(engine);
     sj_gate_init(&engine->gate, &engine->txn, engine->loop);
     sj_open_world(&engine->vm);
+    apply_key_retention(engine);
     engine->is_open = true;
 }
 
@@ -281,6 +258,8 @@ bool sj_survives(sj_engine *engine, void (*work)(void *context), void *context)
     sj_vm_revert(&engine->vm);
     if (engine->courier != NULL)
         sj_courier_reset(engine->courier);
+    sj_reset_errands(engine);
+    sj_reset_switchboard(&engine->calls);
     if (has_root)
         sj_load_root(&txn->heap);
     txn->is_closing = engine->failure.has_failed = false;
@@ -340,7 +319,9 @@ void sj_engine_free(sj_engine *engine)
 {
     if (engine == NULL)
         return;
-    sj_control_close(engine->control);
+    sj_stop_services(engine);
+    sj_free_web(&engine->web);
+    sj_free_errands(&engine->errands);
     sj_close_listeners(&engine->trip_listeners);
     if (engine->is_open && engine->txn.committed.batch > 0 && !sj_store_is_writing(engine->store))
         sj_engine_try(engine, checkpoint, engine);

@@ -2,8 +2,10 @@
 #ifndef SJ_RECOVERY_ENGINE_H
 #define SJ_RECOVERY_ENGINE_H
 
+#include "recovery/calls.h"
 #include "recovery/crash_note.h"
-#include "recovery/sojourn.h"
+#include "recovery/errands.h"
+#include "recovery/web.h"
 #include "transport/control.h"
 #include "transport/courier.h"
 #include "txn/gate.h"
@@ -25,6 +27,7 @@ struct sj_engine {
     uint64_t log_retention;
     uint64_t journal_retention;
     uint64_t redo_retention;
+    uint64_t key_retention;
     sj_line_handler *on_line;
     void *line_context;
     sj_watcher watcher;
@@ -40,17 +43,23 @@ struct sj_engine {
     sj_gate gate;
     sj_vm vm;
     bool is_open;
-    bool is_busy;     /* Opening failed because another process has the store. */
-    bool is_wrecked;  /* It failed later than that, and the engine holds the lock. */
-    uint64_t program; /* The one that sj_engine_start started or found, or 0. */
-    uint64_t ticket;  /* Unless this is 0, sj_engine_run returns when that input has ended. */
+    bool is_busy;          /* Opening failed because another process has the store. */
+    bool is_wrecked;       /* It failed later than that, and the engine holds the lock. */
+    uint64_t program;      /* The one that sj_engine_start started or found, or 0. */
+    uint64_t ticket;       /* Unless this is 0, sj_engine_run returns when that input has ended. */
+    uint64_t awaited_call; /* Likewise when this kept call has its answer, */
+    int64_t stop_at;       /* and at this time by the steady clock. */
+    bool is_running;
 
     struct ev_loop *loop;
     ev_timer alarm;
     ev_async stop_signal;
     atomic_bool is_stopping;
     sj_control *control;
-    sj_courier *courier;   /* While sj_engine_run runs. */
+    sj_courier *courier; /* From the first run until the end of an sj_engine_run. */
+    sj_switchboard calls;
+    sj_errands errands;
+    sj_web web;
     uint64_t opened_batch; /* What waited at the gate for batches up to this one has been let through. */
     int output_error;
     sj_crash_note *crash_note;
@@ -95,6 +104,12 @@ void sj_apply_retentions(void *context);
 sj_engine *sj_engine_like(const sj_engine *engine);
 
 void sj_start_courier(sj_engine *engine);
+/* Says why if it cannot. */
+sj_status sj_listen_on(sj_engine *engine, const char *address, sj_listeners *listeners);
+/* Runs the loop until it is stopped or has nothing to wait for. It fails through the engine's guard. */
+void sj_run_loop(sj_engine *engine);
+/* Closes the control socket and the connections to peers, and drops the errands under way. */
+void sj_stop_services(sj_engine *engine);
 
 /* After damage in the engine's loop: sets aside the process that met it, or prepares to find that again. */
 void sj_deal_with_damage(sj_engine *engine, sj_queued queued, uint64_t turn);

@@ -1,7 +1,6 @@
 /* The engine's loop: runs turns, decides when batches close, and lets through what waited for the disk. */
 #include "recovery/audit.h"
-#include "recovery/programs.h"
-#include "recovery/query.h"
+#include "vm/sched/call.h"
 #include "vm/sched/outbox.h"
 #include "vm/sched/scheduler.h"
 #include "vm/sched/session.h"
@@ -51,6 +50,8 @@ static void let_through(sj_engine *engine)
             txn->delivered_line = durable.line;
     }
     sj_courier_release(engine->courier, durable.batch);
+    sj_release_replies(&engine->calls, durable.batch);
+    engine->errands.has_news |= engine->vm.has_errands;
     if (engine->is_paused)
         return;
     begin_step(engine);
@@ -68,7 +69,7 @@ static void close_batch(sj_engine *engine)
 static bool waits_beyond(const sj_engine *engine, sj_progress progress)
 {
     return engine->txn.log.last > progress.line || engine->vm.last_sync_turn > progress.turn ||
-           engine->courier->post.awaited_batch > progress.batch;
+           engine->txn.awaited_batch > progress.batch;
 }
 
 static bool is_batch_due(const sj_engine *engine, int64_t now)
@@ -141,6 +142,22 @@ static void serve_peers(sj_engine *engine, bool may_listen)
     sj_tidy_up(engine);
 }
 
+/* Likewise a reply. */
+static void serve_callers(sj_engine *engine)
+{
+    if (engine->web.server == NULL || !sj_server_has_news(engine->web.server))
+        return;
+    sj_serve_web(engine);
+    sj_release_replies(&engine->calls, engine->gate.durable.batch);
+    sj_tidy_up(engine);
+}
+
+static bool has_news(const sj_engine *engine)
+{
+    return (engine->web.server != NULL && sj_server_has_news(engine->web.server)) ||
+           (!engine->is_paused && (engine->courier->has_news || engine->errands.has_news));
+}
+
 static void take_turn(sj_engine *engine)
 {
     begin_step(engine);
@@ -166,6 +183,7 @@ static void take_turn(sj_engine *engine)
 static void sleep_until(sj_engine *engine, int64_t deadline)
 {
     int64_t interval = SJ_MIN(deadline - sj_read_clock(&engine->txn.journal.clock), SJ_SECOND);
+    interval = SJ_MIN(interval, engine->stop_at - sj_steady_clock());
     ev_now_update(engine->loop);
     ev_timer_set(&engine->alarm, (double)SJ_MAX(interval, 0) / SJ_SECOND, 0);
     ev_timer_start(engine->loop, &engine->alarm);
@@ -174,12 +192,18 @@ static void sleep_until(sj_engine *engine, int64_t deadline)
     engine->batch_started = sj_steady_clock();
 }
 
+static bool awaits_outside(const sj_engine *engine)
+{
+    return engine->stays_up || engine->stop_at != SJ_NEVER || sj_is_any_trip_under_way(&engine->vm) ||
+           !sj_courier_is_quiet(engine->courier) || engine->vm.has_errands ||
+           sj_fetcher_count(engine->errands.fetcher) > 0;
+}
+
 /* With nothing ready. Returns false if there is nothing to wait for either. */
 static bool idle(sj_engine *engine, int64_t deadline)
 {
     bool has_waiter = waits_beyond(engine, engine->gate.durable);
-    if (!has_waiter && deadline == SJ_NEVER && !engine->stays_up && !sj_is_any_trip_under_way(&engine->vm) &&
-        sj_courier_is_quiet(engine->courier))
+    if (!has_waiter && deadline == SJ_NEVER && !awaits_outside(engine) && !has_news(engine))
         return false;
     if (sj_batch_has_changes(&engine->txn))
         close_batch(engine);
@@ -188,7 +212,7 @@ static bool idle(sj_engine *engine, int64_t deadline)
         return true;
     }
     sj_gate_advance(&engine->gate);
-    sleep_until(engine, deadline);
+    sleep_until(engine, has_news(engine) ? 0 : deadline);
     sj_gate_advance(&engine->gate);
     return true;
 }
@@ -198,7 +222,7 @@ static bool idle(sj_engine *engine, int64_t deadline)
 static void hand_on_helping(sj_engine *engine)
 {
     sj_gate_advance(&engine->gate);
-    if (engine->courier->post.awaited_batch > engine->txn.committed.batch) {
+    if (engine->txn.awaited_batch > engine->txn.committed.batch) {
         close_batch(engine);
         sj_gate_advance(&engine->gate);
     }
@@ -208,6 +232,7 @@ static void hand_on_helping(sj_engine *engine)
 static bool advance(sj_engine *engine)
 {
     sj_vm *vm = &engine->vm;
+    serve_callers(engine);
     if (engine->is_paused) {
         idle(engine, SJ_NEVER);
         let_through(engine);
@@ -215,6 +240,10 @@ static bool advance(sj_engine *engine)
     }
     if (engine->courier->has_news)
         serve_peers(engine, !engine->courier->has_backlog);
+    if (engine->errands.has_news) {
+        begin_step(engine);
+        sj_run_errands(engine);
+    }
     int64_t deadline = sj_next_deadline(vm);
     int64_t now = deadline != SJ_NEVER ? sj_read_clock(&engine->txn.journal.clock) : 0;
     if (deadline <= now) {
@@ -233,23 +262,34 @@ static bool advance(sj_engine *engine)
     return true;
 }
 
+static bool has_reached_goal(sj_engine *engine)
+{
+    const sj_object *call =
+        engine->awaited_call != 0 ? sj_find_call(&engine->vm, engine->awaited_call) : NULL;
+    return (engine->ticket != 0 && sj_running_input(&engine->vm) != engine->ticket) ||
+           (engine->awaited_call != 0 && (call == NULL || sj_outcome_of_call(call) != SJ_CALL_PENDING));
+}
+
 static void run_to_end(void *context)
 {
     sj_engine *engine = context;
     engine->batch_started = sj_steady_clock();
     let_through(engine);
-    for (bool has_work = true; has_work && !engine->is_stopping && engine->output_error == 0;) {
-        if (engine->ticket != 0 && sj_running_input(&engine->vm) != engine->ticket)
-            break;
+    for (bool has_work = true;
+         has_work && !engine->is_stopping && engine->output_error == 0 && !has_reached_goal(engine);) {
         has_work = advance(engine);
         if (engine->gate.durable.batch > engine->opened_batch) {
             let_through(engine);
             has_work = true;
         }
+        if (engine->stop_at != SJ_NEVER && sj_steady_clock() >= engine->stop_at)
+            break;
     }
     sj_make_durable(engine);
     let_through(engine);
     sj_make_durable(engine);
+    if (engine->web.server != NULL)
+        sj_server_work(engine->web.server);
 }
 
 /* Where a stretch of running met damage. */
@@ -271,54 +311,8 @@ static void run_stretch(void *context)
     sj_fail_again(&engine->failure);
 }
 
-static void run(sj_engine *engine)
+void sj_run_loop(sj_engine *engine)
 {
     for (stretch stretch = {.engine = engine}; !sj_survives(engine, run_stretch, &stretch);)
         sj_deal_with_damage(engine, stretch.queued, stretch.turn);
-}
-
-typedef struct outcome {
-    sj_engine *engine;
-    bool has_failed;
-} outcome;
-
-static void run_and_judge(void *context)
-{
-    outcome *outcome = context;
-    sj_engine *engine = outcome->engine;
-    uint64_t earlier_failures = sj_count_failed_programs(engine, 0);
-    sj_warn_of_lost_turns(engine, true);
-    sj_start_courier(engine);
-    if (engine->on_ready != NULL)
-        engine->on_ready(engine);
-    run(engine);
-    if (!engine->stays_up)
-        outcome->has_failed = engine->program != 0 ? sj_count_failed_programs(engine, engine->program) > 0
-                                                   : sj_count_failed_programs(engine, 0) > earlier_failures;
-}
-
-/* A store on a file system without sockets still works; it just cannot be asked anything while it runs. */
-sj_status sj_engine_run(sj_engine *engine)
-{
-    outcome outcome = {engine, false};
-    sj_buffer_truncate(&engine->message, 0);
-    if (engine->directory != NULL)
-        engine->control = sj_control_listen(engine->loop, engine->directory, sj_answer_request, engine);
-    sj_directory none = sj_closed_directory(&engine->failure);
-    engine->crash_note = sj_crash_note_open(engine->is_open ? sj_store_directory(engine->store) : &none);
-    sj_status status = sj_engine_try(engine, run_and_judge, &outcome);
-    if (engine->courier != NULL)
-        sj_courier_free(engine->courier);
-    engine->courier = NULL;
-    sj_crash_note_close(engine->crash_note);
-    sj_control_close(engine->control);
-    engine->control = NULL;
-    engine->is_stopping = false;
-    if (status == SJ_OK && engine->output_error != 0) {
-        sj_tell(engine, "cannot write the program's output: %s; run again to go on",
-                strerror(engine->output_error));
-        outcome.has_failed = true;
-    }
-    engine->output_error = 0;
-    return status == SJ_OK && outcome.has_failed ? SJ_PROGRAM_FAILED : status;
 }

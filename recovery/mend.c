@@ -6,6 +6,7 @@
 #include "txn/owners.h"
 #include "vm/interp/graph.h"
 #include "vm/interp/set.h"
+#include "vm/sched/call.h"
 #include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
 #include "vm/sched/roster.h"
@@ -155,6 +156,7 @@ static void enlist(sj_vm *vm, sj_object *map, sj_value first)
 static void settle_activation(sj_vm *vm, sj_object *activation)
 {
     sj_value deadline = activation->slots[SJ_ACTIVATION_DEADLINE];
+    sj_add_to_slot(vm->heap, vm->heap->root, SJ_ROOT_PENDING_CALLS, sj_is_called(activation));
     if (!sj_is_nil(deadline))
         sj_set_deadline(vm, activation, deadline.as.integer);
     if (sj_state_of(activation) == SJ_STATE_READY)
@@ -184,6 +186,7 @@ static void settle_process(mender *mender, sj_object *process)
     if (!sj_is_in_roster(vm, holder, is_place ? SJ_ROOT_PLACES : SJ_PROCESS_AGENTS, process))
         sj_add_to_roster(vm, holder, is_place ? SJ_ROOT_PLACES : SJ_PROCESS_AGENTS, process);
     enlist(vm, sj_root_part(vm, SJ_ROOT_PROCESSES), sj_id_link(process));
+    sj_add_to_slot(vm->heap, vm->heap->root, SJ_ROOT_POPULATION, 1);
     if (!sj_is_nil(sj_name_entry(vm, process)))
         enlist(vm, sj_root_part(vm, SJ_ROOT_NAMES), sj_name_entry(vm, process));
     if (!sj_is_nil(process->slots[SJ_PROCESS_LOCATION_KEY]))
@@ -214,6 +217,8 @@ static void settle_object(void *context, sj_object *object)
                sj_keyed_link(sj_number_of_trip(object), object));
         sj_add_to_slot(vm->heap, vm->heap->root, SJ_ROOT_UNDER_WAY,
                        sj_is_true(object->slots[SJ_TRIP_IS_AWAITED]));
+    } else if (object->class == sj_known(vm, SJ_CLASS_CALL) && sj_is_true(object->slots[SJ_CALL_IS_KEPT])) {
+        sj_list_call(vm, object);
     } else if (object->owner == object && sj_has_trait(object, SJ_TRAIT_PROCESS)) {
         settle_process(mender, object);
     }
@@ -242,6 +247,17 @@ static bool give_up_faulty(const mender *mender)
     return has_any;
 }
 
+static void drop_indexes(sj_vm *vm)
+{
+    static const uint32_t slots[] = {
+        SJ_ROOT_READY,    SJ_ROOT_TIMERS,    SJ_ROOT_ASIDE,      SJ_ROOT_CALLS,         SJ_ROOT_KEYS,
+        SJ_ROOT_ANSWERED, SJ_ROOT_UNDER_WAY, SJ_ROOT_POPULATION, SJ_ROOT_PENDING_CALLS, SJ_ROOT_ANSWER_BYTES};
+    for (size_t i = 0; i < SJ_COUNT(slots); i++) {
+        sj_drop_part(vm, vm->heap->root, slots[i]);
+        sj_set_slot(vm->heap, vm->heap->root, slots[i], sj_nil());
+    }
+}
+
 uint64_t sj_mend(sj_engine *engine, sj_word_table *bereft)
 {
     sj_vm *vm = &engine->vm;
@@ -251,10 +267,7 @@ uint64_t sj_mend(sj_engine *engine, sj_word_table *bereft)
         sj_batch_close(vm->txn);
         if (sj_engine_place(vm) == NULL)
             break;
-        sj_drop_part(vm, vm->heap->root, SJ_ROOT_READY);
-        sj_drop_part(vm, vm->heap->root, SJ_ROOT_TIMERS);
-        sj_drop_part(vm, vm->heap->root, SJ_ROOT_ASIDE);
-        sj_set_slot(vm->heap, vm->heap->root, SJ_ROOT_UNDER_WAY, sj_nil());
+        drop_indexes(vm);
         mender.suspended = 0;
         sj_visit_records(engine, "mending", settle_object, &mender);
         sj_batch_close(vm->txn);

@@ -214,11 +214,14 @@ sj_status sj_start_packed(sj_engine *engine, sj_bytes packed, const char *path, 
     return status == SJ_OK && engine->program == 0 ? SJ_PROGRAM_FAILED : status;
 }
 
-sj_status sj_engine_start(sj_engine *engine, const char *path, const char *const *arguments, unsigned flags)
+static sj_status compile_and_start(sj_engine *engine, const char *path, const sj_bytes *text,
+                                   const char *const *arguments, unsigned flags)
 {
+    if (engine->is_running)
+        return SJ_WRONG_USAGE;
     sj_program program;
     sj_buffer packed = {0};
-    bool is_clean = sj_compile_program(&program, &sj_predefined_library, path, NULL);
+    bool is_clean = sj_compile_program(&program, &sj_predefined_library, path, text);
     sj_buffer_truncate(&engine->message, 0);
     sj_buffer_add(&engine->message, program.messages.data, program.messages.size);
     sj_status status =
@@ -228,4 +231,16 @@ sj_status sj_engine_start(sj_engine *engine, const char *path, const char *const
     free(packed.data);
     sj_program_free(&program);
     return status;
+}
+
+sj_status sj_engine_start(sj_engine *engine, const char *path, const char *const *arguments, unsigned flags)
+{
+    return compile_and_start(engine, path, NULL, arguments, flags);
+}
+
+sj_status sj_engine_start_source(sj_engine *engine, const char *name, const char *source,
+                                 const char *const *arguments, unsigned flags)
+{
+    sj_bytes text = sj_text_bytes(source);
+    return compile_and_start(engine, name, &text, arguments, flags);
 }

@@ -55,6 +55,11 @@ static const struct report_kind {
     {"peer list", sj_report_peers, DURABLE},
     {"peer add", sj_command_add_peer, DURABLE},
     {"peer remove", sj_command_remove_peer, DURABLE},
+    {"token", sj_report_token, DURABLE},
+    {"call", sj_command_call, FREQUENT},
+    {"answer", sj_report_answer, FREQUENT},
+    {"occupants", sj_report_occupants, DURABLE},
+    {"recent", sj_report_recent_lines, DURABLE},
     {"settle", sj_command_settle, DURABLE},
 };
 
@@ -152,7 +157,8 @@ static bool take_input(FILE *file, sj_buffer *input)
 /* The asker's options count as they would if it had opened the store. */
 static void take_retentions(sj_engine *engine, const json_t *sizes)
 {
-    uint64_t *settings[] = {&engine->log_retention, &engine->journal_retention, &engine->redo_retention};
+    uint64_t *settings[] = {&engine->log_retention, &engine->journal_retention, &engine->redo_retention,
+                            &engine->key_retention};
     bool has_any = false;
     for (size_t i = 0; i < SJ_COUNT(settings); i++) {
         *settings[i] = (uint64_t)json_integer_value(json_array_get(sizes, i));
@@ -245,10 +251,11 @@ static bool ask_engine(reply *reply, const char *store, const sj_query *query, F
 {
     const sj_engine *engine = reply->engine;
     json_t *request =
-        json_pack("{sisssosbsO*s[III]}", "version", PROTOCOL_VERSION, "command", query->command, "subject",
+        json_pack("{sisssosbsO*s[IIII]}", "version", PROTOCOL_VERSION, "command", query->command, "subject",
                   sj_json_text((sj_bytes){query->subject, strnlen(query->subject, LONGEST_SUBJECT)}), "json",
                   query->is_json, "options", query->options, "retentions", (json_int_t)engine->log_retention,
-                  (json_int_t)engine->journal_retention, (json_int_t)engine->redo_retention);
+                  (json_int_t)engine->journal_retention, (json_int_t)engine->redo_retention,
+                  (json_int_t)engine->key_retention);
     char *text = json_dumps(request, JSON_COMPACT);
     sj_buffer_truncate(&reply->engine->message, 0);
     bool is_answered = sj_control_ask(store, sj_text_bytes(text), scratch, take_packet, reply);

@@ -25,6 +25,10 @@ void sj_report_graph(sj_report *report);
 void sj_report_space(sj_report *report);
 void sj_report_log(sj_report *report);
 void sj_report_id(sj_report *report);
+void sj_report_token(sj_report *report);
+void sj_report_answer(sj_report *report);
+void sj_report_occupants(sj_report *report);
+void sj_report_recent_lines(sj_report *report);
 void sj_report_peers(sj_report *report);
 /* For `logs --follow`: a uint64_t that is the next `after`, and the durable lines beyond this one. */
 void sj_report_new_lines(sj_report *report);
@@ -39,6 +43,7 @@ void sj_command_kill(sj_report *report);
 void sj_command_gc(sj_report *report);
 void sj_command_add_peer(sj_report *report);
 void sj_command_remove_peer(sj_report *report);
+void sj_command_call(sj_report *report);
 void sj_command_settle(sj_report *report);
 /* For a copy that is being made: writes an sj_redo_span. See sj_mark_redo. */
 void sj_command_mark(sj_report *report);

@@ -17,6 +17,7 @@ typedef struct showing {
     uint64_t depth;
     sj_word_table opened; /* Ids. */
     size_t opened_count;
+    bool is_brief; /* Even the first object has only the start of its items. */
 } showing;
 
 /* The engine's own properties of a program's objects are left to `dump`. */
@@ -170,9 +171,10 @@ static json_t *object_json(showing *showing, sj_object *object, uint64_t level)
         json_object_set_new(whole, "length", sj_json_count(length_of(object)));
     if (is_packed(object)) {
         sj_buffer_truncate(text, 0);
-        sj_describe_bare(showing->vm, text, sj_reference(showing->vm->heap, object), NULL, SJ_LONGEST_LINE);
+        sj_describe_bare(showing->vm, text, sj_reference(showing->vm->heap, object), NULL,
+                         showing->is_brief ? SJ_LONGEST_MESSAGE : SJ_LONGEST_LINE);
         json_object_set_new(whole, "text", sj_json_text(sj_buffer_bytes(text)));
-    } else if (has_items(object) && level > 0) {
+    } else if (has_items(object) && (level > 0 || showing->is_brief)) {
         json_t *items = json_array();
         sj_value cursor = sj_first_cursor(object);
         for (sj_value entry[2];
@@ -188,7 +190,7 @@ static void open_json(showing *showing, sj_object *object)
 {
     sj_report *report = showing->report;
     sj_open_json_object(report, object_json(showing, object, 0));
-    if (!has_items(object) || is_packed(object))
+    if (!has_items(object) || is_packed(object) || showing->is_brief)
         return;
     fputs(",\"items\":", report->output);
     uint64_t id = object->id;
@@ -233,8 +235,8 @@ void sj_report_object(sj_report *report)
     if (object == NULL)
         return;
     uint64_t id = object->id;
-    showing showing = {
-        report, report->vm, SJ_MIN(sj_query_number(report->query, "depth"), MOST_DEPTH), {0}, 0};
+    showing showing = {report, report->vm, SJ_MIN(sj_query_number(report->query, "depth"), MOST_DEPTH),
+                       {0},    0,          sj_query_text(report->query, "brief") != NULL};
     sj_add_id(&showing.opened, id);
     (report->query->is_json ? open_json : write_plainly)(&showing, object);
     free(showing.opened.entries);

@@ -109,9 +109,12 @@ bool sj_summarize_next(sj_vm *vm, const sj_object *process, uint64_t *id, sj_sum
     return activation != NULL;
 }
 
-static const char *side_operation(const sj_object *process)
+/* NULL unless the activation answers a call. */
+static const char *called_operation(const sj_summary *summary)
 {
-    return sj_has_trait(process, SJ_TRAIT_PLACE) ? "entering" : "meeting";
+    return summary->activation != NULL && !sj_is_nil(summary->activation->slots[SJ_ACTIVATION_CALL])
+               ? summary->activation->slots[SJ_ACTIVATION_OPERATION].as.symbol->text
+               : NULL;
 }
 
 static void set_id(json_t *object, const char *key, uint64_t id)
@@ -145,6 +148,8 @@ json_t *sj_summary_json(const sj_summary *summary)
     if (summary->trip != NULL)
         json_object_update_new(
             object, json_pack("{soss}", "peer", sj_json_text(summary->peer), "trip", summary->trip));
+    if (called_operation(summary) != NULL)
+        json_object_set_new(object, "call", sj_json_text(sj_text_bytes(called_operation(summary))));
     set_id(object, "resource", summary->resource);
     set_id(object, "holder", summary->holder);
     set_id(object, "caller", summary->caller);
@@ -194,10 +199,14 @@ void sj_add_position(sj_buffer *out, const sj_frame *frame)
 
 void sj_add_state(sj_buffer *out, const sj_summary *summary)
 {
-    static const char *const purposes[SJ_STATE_COUNT] = {
-        [SJ_STATE_SYNCING] = " for the disk", [SJ_STATE_LISTENING] = " for an event",
-        [SJ_STATE_USING] = " to use",         [SJ_STATE_MEETING] = " to meet ",
-        [SJ_STATE_TRAVELLING] = " to go",     [SJ_STATE_DEPARTING] = " to go to the peer "};
+    static const char *const purposes[SJ_STATE_COUNT] = {[SJ_STATE_SYNCING] = " for the disk",
+                                                         [SJ_STATE_LISTENING] = " for an event",
+                                                         [SJ_STATE_USING] = " to use",
+                                                         [SJ_STATE_MEETING] = " to meet ",
+                                                         [SJ_STATE_TRAVELLING] = " to go",
+                                                         [SJ_STATE_DEPARTING] = " to go to the peer ",
+                                                         [SJ_STATE_REQUESTING] = " for an HTTP response",
+                                                         [SJ_STATE_CALLING_OUT] = " for an out method"};
     const char *purpose = purposes[summary->awaited];
     sj_buffer_format(out, "%s%s%s%s", summary->state,
                      summary->operation != NULL && strcmp(summary->state, "waiting") != 0 ? ", waiting" : "",
@@ -219,7 +228,10 @@ void sj_add_state(sj_buffer *out, const sj_summary *summary)
 
 void sj_add_side_heading(sj_buffer *out, const sj_summary *summary)
 {
-    sj_buffer_add_text(out, side_operation(summary->process));
+    if (called_operation(summary) != NULL)
+        sj_buffer_format(out, "call of %s", called_operation(summary));
+    else
+        sj_buffer_add_text(out, sj_has_trait(summary->process, SJ_TRAIT_PLACE) ? "entering" : "meeting");
     if (summary->caller != 0)
         sj_buffer_format(out, " for #%" PRIu64, summary->caller);
 }

@@ -15,7 +15,7 @@ PATIENCE = int(os.environ.get("SOJOURN_PATIENCE", 300))  # Seconds after which a
 
 def environment(**extra):
     """A sanitizer's report gets a status of its own, so that it cannot pass for a program's failure."""
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("SOJOURN_")}
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("SOJOURN_") and not name.lower().endswith("_proxy")}
     return {**kept, "ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:print_stacktrace=1", **extra}
 
 
@@ -46,6 +46,8 @@ def until(condition):
 
 class Sandbox:
     """A scratch directory, in which commands use the default store."""
+
+    launcher = []  # Words to put before a command that is started.
 
     def __enter__(self):
         self._directory = tempfile.TemporaryDirectory(prefix="sojourn-test-")
@@ -78,7 +80,7 @@ class Sandbox:
     def start(self, *arguments, **variables):
         """Starts the command, with its output appended to the files `stdout` and `stderr`."""
         with open(self.path / "stdout", "ab") as stdout, open(self.path / "stderr", "ab") as stderr:
-            process = subprocess.Popen([BUILD / "sojourn", *map(str, arguments)], cwd=self.path, stdout=stdout,
+            process = subprocess.Popen([*self.launcher, BUILD / "sojourn", *map(str, arguments)], cwd=self.path, stdout=stdout,
                                        stderr=stderr, stdin=subprocess.DEVNULL, env=environment(**variables))
         self._started.append(process)
         return process

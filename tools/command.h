@@ -6,32 +6,40 @@
 #include "recovery/news.h"
 
 /* Name, word for its value or NULL, and help. Those from CACHE up to JSON are the engine's settings. */
-#define SJ_OPTIONS(X)                                                                              \
-    X(STORE, "store", "DIR", "the store; else $SOJOURN_STORE, else ./sojourn.store")               \
-    X(TEMP, "temp", NULL, "use a throwaway store")                                                 \
-    X(AGAIN, "again", NULL, "start FILE even if this store has started it before")                 \
-    X(DETACH, "detach", NULL, "return as soon as the start of FILE is on disk")                    \
-    X(PAUSED, "paused", NULL, "run nothing until 'sojourn resume'")                                \
-    X(LISTEN, "listen", "HOST:PORT", "take trips from peers at this address")                      \
-    X(PERMIT, "permit", "LIMITS", "change its visitors' permit: age=3600,canSend=false,...")       \
-    X(TRUST, "trust", "IDS", "other authorities that it may claim, as ids or names of peers")      \
-    X(FROM, "from", "BACKUP", "the backup to start from")                                          \
-    X(TO, "to", "TURN", "stop after this turn")                                                    \
-    X(INTO, "into", "DIR", "keep the result there, as a new store")                                \
-    X(TRACE, "trace", NULL, "list the turns and inputs")                                           \
-    X(SALVAGE, "salvage", NULL, "get out all that can be read of a damaged store")                 \
-    X(CLASS, "class", "CLASS", "only members of this class")                                       \
-    X(OWNER, "owner", "PROCESS", "only what this process owns")                                    \
-    X(DEPTH, "depth", "N", "also show what it refers to, N references deep (at most 64)")          \
-    X(REFERRERS, "referrers", NULL, "also list the objects that refer to it")                      \
-    X(ERRORS, "errors", NULL, "show the reports of uncaught exceptions instead")                   \
-    X(FOLLOW, "follow", NULL, "go on with new lines until interrupted")                            \
-    X(CACHE, "cache", "SIZE", "memory for objects and pages (default 64M)")                        \
-    X(LOG_RETENTION, "log-retention", "SIZE", "printed lines to keep (default 64M; remembered)")   \
-    X(JOURNAL_RETENTION, "journal-retention", "SIZE", "journal to keep (default 64M; remembered)") \
-    X(REDO_RETENTION, "redo-retention", "SIZE",                                                    \
-      "redo log to keep for repairs (256M after a backup; remembered)")                            \
-    X(JSON, "json", NULL, "write JSON")                                                            \
+#define SJ_OPTIONS(X)                                                                                       \
+    X(STORE, "store", "DIR", "the store; else $SOJOURN_STORE, else ./sojourn.store")                        \
+    X(TEMP, "temp", NULL, "use a throwaway store")                                                          \
+    X(AGAIN, "again", NULL, "start FILE even if this store has started it before")                          \
+    X(DETACH, "detach", NULL, "return as soon as the start of FILE is on disk")                             \
+    X(PAUSED, "paused", NULL, "run nothing until 'sojourn resume'")                                         \
+    X(LISTEN, "listen", "HOST:PORT", "take trips from peers at this address")                               \
+    X(HTTP, "http", "HOST:PORT", "serve calls, metrics and the console at this address")                    \
+    X(KEY, "key", "KEY", "an idempotency key: a repeat gets the first answer")                              \
+    X(NEW, "new", NULL, "make a new token, and revoke the old one")                                         \
+    X(PERMIT, "permit", "LIMITS", "change its visitors' permit: age=3600,canSend=false,...")                \
+    X(TRUST, "trust", "IDS", "other authorities that it may claim, as ids or names of peers")               \
+    X(FROM, "from", "BACKUP", "the backup to start from")                                                   \
+    X(TO, "to", "TURN", "stop after this turn")                                                             \
+    X(INTO, "into", "DIR", "keep the result there, as a new store")                                         \
+    X(TRACE, "trace", NULL, "list the turns and inputs")                                                    \
+    X(SALVAGE, "salvage", NULL, "get out all that can be read of a damaged store")                          \
+    X(CLASS, "class", "CLASS", "only members of this class")                                                \
+    X(OWNER, "owner", "PROCESS", "only what this process owns")                                             \
+    X(DEPTH, "depth", "N", "also show what it refers to, N references deep (at most 64)")                   \
+    X(REFERRERS, "referrers", NULL, "also list the objects that refer to it")                               \
+    X(ERRORS, "errors", NULL, "show the reports of uncaught exceptions instead")                            \
+    X(FOLLOW, "follow", NULL, "go on with new lines until interrupted")                                     \
+    X(CACHE, "cache", "SIZE", "memory for objects and pages (default 64M)")                                 \
+    X(LOG_RETENTION, "log-retention", "SIZE", "printed lines to keep (default 64M; remembered)")            \
+    X(JOURNAL_RETENTION, "journal-retention", "SIZE", "journal to keep (default 64M; remembered)")          \
+    X(REDO_RETENTION, "redo-retention", "SIZE",                                                             \
+      "redo log to keep for repairs (256M after a backup; remembered)")                                     \
+    X(KEY_RETENTION, "key-retention", "SIZE", "answers to keep, with their keys (default 64M; remembered)") \
+    X(MOST_CALLS, "most-calls", "N", "how many calls may be pending (default 100000)")                      \
+    X(TLS_CERT, "tls-cert", "FILE", "the HTTP port's certificate chain, in PEM")                            \
+    X(TLS_KEY, "tls-key", "FILE", "its private key, in PEM")                                                \
+    X(INSECURE_HTTP, "insecure-http", NULL, "allow HTTP without TLS beyond loopback")                       \
+    X(JSON, "json", NULL, "write JSON")                                                                     \
     X(HELP, "help", NULL, "show this help")
 
 typedef enum sj_option {
@@ -45,7 +53,7 @@ typedef enum sj_option {
 #define SJ_REPORT_OPTIONS (SJ_TAKES(STORE) | SJ_TAKES(CACHE) | SJ_TAKES(JSON))
 #define SJ_ENGINE_OPTIONS                                                           \
     (SJ_TAKES(STORE) | SJ_TAKES(TEMP) | SJ_TAKES(CACHE) | SJ_TAKES(LOG_RETENTION) | \
-     SJ_TAKES(JOURNAL_RETENTION) | SJ_TAKES(REDO_RETENTION))
+     SJ_TAKES(JOURNAL_RETENTION) | SJ_TAKES(REDO_RETENTION) | SJ_TAKES(KEY_RETENTION))
 
 typedef struct sj_invocation {
     const struct sj_command *command;
@@ -76,6 +84,8 @@ typedef struct sj_command {
     X(check)           \
     X(eval)            \
     X(repl)            \
+    X(call)            \
+    X(token)           \
     X(ps)              \
     X(stack)           \
     X(show)            \

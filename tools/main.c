@@ -150,6 +150,13 @@ static sj_status carry_out(const sj_invocation *invocation)
     return command->run(invocation);
 }
 
+/* A negative number among a command's further words is one of those. */
+static bool is_option(const sj_invocation *invocation, const char *word)
+{
+    return word[0] == '-' && word[1] != '\0' &&
+           (invocation->operand == NULL || word[1] < '0' || word[1] > '9');
+}
+
 int main(int count, char **arguments)
 {
     sj_invocation invocation = {.words = sj_allocate((size_t)count * sizeof(char *))};
@@ -166,9 +173,8 @@ int main(int count, char **arguments)
                                   ? (const char *const *)words + 1
                                   : NULL;
         } else {
-            status = has_options && (*words)[0] == '-' && (*words)[1] != '\0'
-                         ? read_option(&invocation, &words)
-                         : read_word(&invocation, *words);
+            status = has_options && is_option(&invocation, *words) ? read_option(&invocation, &words)
+                                                                   : read_word(&invocation, *words);
         }
     }
     if (status == SJ_OK)

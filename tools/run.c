@@ -85,7 +85,7 @@ const sj_command sj_run_command = {
     .details =
         "FILE starts only if this store has not started it before, so the same command goes on after a "
         "crash.\n"
-        "The engine runs until nothing is ready and no timer or trip is pending. Each ARG is in "
+        "The engine runs until nothing is ready and no timer, trip or request is pending. Each ARG is in "
         "Engine.arguments.\n"
         "If an engine is running on the store, that gets FILE, and this command shows the program's lines.\n",
     .options = SJ_ENGINE_OPTIONS | SJ_TAKES(AGAIN) | SJ_TAKES(DETACH),

@@ -176,6 +176,31 @@ void sj_add_listener_address(sj_buffer *out, const sj_listeners *listeners)
     sj_add_socket_address(out, (struct sockaddr *)&address, size);
 }
 
+bool sj_is_loopback(const struct sockaddr *address)
+{
+    enum {
+        LOOPBACK_NETWORK = 127,
+        MAPPED_OFFSET = 12
+    };
+    if (address->sa_family == AF_INET)
+        return ntohl(((const struct sockaddr_in *)address)->sin_addr.s_addr) >> 24 == LOOPBACK_NETWORK;
+    const struct in6_addr *host = &((const struct sockaddr_in6 *)address)->sin6_addr;
+    return address->sa_family == AF_INET6 &&
+           (IN6_IS_ADDR_LOOPBACK(host) ||
+            (IN6_IS_ADDR_V4MAPPED(host) && host->s6_addr[MAPPED_OFFSET] == LOOPBACK_NETWORK));
+}
+
+bool sj_are_on_loopback(const sj_listeners *listeners)
+{
+    for (size_t i = 0; i < listeners->count; i++) {
+        struct sockaddr_storage address = {0};
+        getsockname(listeners->sockets[i], (struct sockaddr *)&address, &(socklen_t){sizeof address});
+        if (!sj_is_loopback((struct sockaddr *)&address))
+            return false;
+    }
+    return true;
+}
+
 void sj_close_listeners(sj_listeners *listeners)
 {
     while (listeners->count > 0)

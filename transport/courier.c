@@ -98,7 +98,6 @@ void sj_courier_reset(sj_courier *courier)
 {
     while (courier->liaisons.count > 0)
         free_liaison(SJ_POP(courier->liaisons));
-    courier->post.awaited_batch = 0;
     courier->has_news = courier->are_peers_stale = true;
 }
 

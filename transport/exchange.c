@@ -30,9 +30,7 @@ msgpack_packer sj_begin_frame(sj_exchange *exchange, sj_frame_type type, size_t 
 void sj_send_frame(sj_exchange *exchange)
 {
     sj_post *post = exchange->post;
-    const sj_txn *txn = post->vm->txn;
-    post->awaited_batch = txn->committed.batch + sj_batch_has_changes(txn);
-    sj_channel_put(exchange->channel, sj_buffer_bytes(&post->frame), post->awaited_batch);
+    sj_channel_put(exchange->channel, sj_buffer_bytes(&post->frame), sj_await_batch(post->vm->txn));
     if (post->frame.capacity > SJ_CHANNEL_BACKLOG) {
         free(post->frame.data);
         post->frame = (sj_buffer){0};

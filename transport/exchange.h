@@ -21,7 +21,6 @@ typedef struct sj_post {
     void (*warn)(void *context, const char *text);
     void *context;
     sj_vm *vm;
-    uint64_t awaited_batch; /* The last that any frame waits for. */
     sj_buffer frame;
 } sj_post;
 

@@ -57,7 +57,7 @@ bool sj_load_counters(sj_txn *txn)
     txn->log.written = txn->log.last;
     txn->journal.stream.written = txn->journal.stream.last;
     txn->saved_delivered_line = txn->delivered_line;
-    txn->committed = (sj_progress){txn->committed.batch, txn->journal.turn, txn->log.last};
+    txn->committed = (sj_progress){txn->committed.batch, txn->journal.turn, txn->log.last, txn->heap.next_id};
     return true;
 }
 
@@ -83,7 +83,7 @@ void sj_txn_revert(sj_txn *txn)
     sj_heap_revert(&txn->heap);
     drop_pending(&txn->log);
     drop_pending(&txn->journal.stream);
-    txn->journal.fingerprinted = 0;
+    txn->awaited_batch = txn->journal.fingerprinted = 0;
     txn->journal.has_time = false;
     sj_load_counters(txn);
     txn->delivered_line = delivered_line;
@@ -134,6 +134,11 @@ bool sj_batch_has_changes(const sj_txn *txn)
            txn->journal.turn > txn->committed.turn || txn->delivered_line > txn->saved_delivered_line;
 }
 
+uint64_t sj_await_batch(sj_txn *txn)
+{
+    return txn->awaited_batch = txn->committed.batch + sj_batch_has_changes(txn);
+}
+
 static void write_counters(sj_txn *txn)
 {
     sj_buffer *record = &txn->heap.record;
@@ -170,6 +175,7 @@ void sj_batch_close(sj_txn *txn)
     sj_store_commit(store);
     txn->saved_delivered_line = txn->delivered_line;
     txn->has_new_settings = txn->is_closing = false;
-    txn->committed = (sj_progress){txn->committed.batch + 1, txn->journal.turn, txn->log.last};
+    txn->committed =
+        (sj_progress){txn->committed.batch + 1, txn->journal.turn, txn->log.last, txn->heap.next_id};
     sj_store_checkpoint(store, false);
 }

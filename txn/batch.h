@@ -24,6 +24,7 @@ typedef struct sj_progress {
     uint64_t batch; /* Counted from the opening of the store. */
     uint64_t turn;
     uint64_t line;
+    uint64_t next_id;
 } sj_progress;
 
 typedef struct sj_txn {
@@ -35,6 +36,7 @@ typedef struct sj_txn {
     bool has_new_settings;
     bool is_closing; /* A failure now is final, since objects are part written. */
     sj_progress committed;
+    uint64_t awaited_batch; /* The last for which anything but a line or an Engine.sync waits at the gate. */
 } sj_txn;
 
 /* The heap must have been initialized. */
@@ -54,6 +56,8 @@ void sj_add_line(sj_stream *log, sj_line line);
 sj_line sj_read_line(sj_fields *entry);
 
 bool sj_batch_has_changes(const sj_txn *txn);
+/* For output that tells of all so far: returns the batch that must be durable before it leaves. */
+uint64_t sj_await_batch(sj_txn *txn);
 /* Commits all turns so far. They are durable once the gate says so. */
 void sj_batch_close(sj_txn *txn);
 

@@ -233,11 +233,17 @@ static void hollow_out(sj_heap *heap, sj_object *object)
     object->bar = SJ_BAR_DESTROYED;
 }
 
+static bool is_being_removed(sj_heap *heap, sj_object *process)
+{
+    return sj_is_destroyed(sj_load(heap, process)) && (process->flags & SJ_DIRTY) &&
+           process->owner == process;
+}
+
 static void write_object(sj_heap *heap, sj_object *object, sj_objects *gone)
 {
     bool is_gone = sj_is_gone(heap, object);
     bool goes_with_owner = is_gone && object->owner != NULL && object->owner != object &&
-                           !(object->flags & SJ_TRANSFERRED) && sj_is_destroyed(sj_load(heap, object->owner));
+                           !(object->flags & SJ_TRANSFERRED) && is_being_removed(heap, object->owner);
     if (!goes_with_owner)
         reindex(heap, object->id, indexed_owner(heap, object), is_gone ? NULL : object->owner);
     if (!is_gone) {

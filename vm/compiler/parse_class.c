@@ -94,6 +94,25 @@ static bool sees_constraint(const sj_parser *parser)
            sj_sees(parser, SJ_TOKEN_COPIED) || sj_sees(parser, SJ_TOKEN_OWNED);
 }
 
+/* It stands for `{ Engine._callOut()@ }`, which finds the arguments and the signature in its requester's
+ * frame. */
+static sj_node *parse_out_method(sj_parser *parser, const sj_method *method)
+{
+    sj_position position = parser->at++->position;
+    if (method->feature->is_attribute || method->feature->name == parser->classes->names[SJ_NAME_INITIALIZE])
+        sj_syntax_error(parser, position, "only an operation can have an out method, and no constructor can");
+    sj_node *block = sj_new_node(parser, SJ_NODE_BLOCK, position);
+    sj_node *request = sj_new_node(parser, SJ_NODE_REQUEST, position);
+    sj_node *assertion = sj_new_node(parser, SJ_NODE_ASSERT, position);
+    sj_node *last = NULL;
+    request->left = sj_predefined_name(parser, SJ_CLASS_ENGINE, position);
+    request->name = sj_intern_pinned(parser->compilation->symbols, sj_text_bytes("_callOut"));
+    request->has_arguments = true;
+    assertion->left = request;
+    sj_add_child(block, &last, method->has_result ? assertion : request);
+    return block;
+}
+
 static void parse_operation(sj_parser *parser, sj_method *method)
 {
     parameter_list parameters = {0};
@@ -117,7 +136,8 @@ static void parse_operation(sj_parser *parser, sj_method *method)
         method->result = parse_constraint(parser);
     skip_throws(parser);
     if (sj_accept(parser, SJ_TOKEN_ASSIGN))
-        method->body = sj_parse_block(parser);
+        method->body =
+            sj_token_spells(parser->at, "out") ? parse_out_method(parser, method) : sj_parse_block(parser);
 }
 
 static void parse_qualifiers(sj_parser *parser, sj_feature *feature)

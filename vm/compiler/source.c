@@ -46,6 +46,15 @@ static bool convert(const char *from, sj_bytes bytes, sj_buffer *text)
     return is_whole;
 }
 
+sj_bytes sj_as_utf8(sj_bytes bytes, sj_buffer *converted)
+{
+    encoding found = detect(bytes);
+    sj_bytes unmarked = {bytes.data + found.mark.size, bytes.size - found.mark.size};
+    if (strcmp(found.name, "UTF-8") == 0)
+        return unmarked;
+    return convert(found.name, unmarked, converted) ? sj_buffer_bytes(converted) : bytes;
+}
+
 /* Copies well-formed text, with LF for CRLF and CR. Returns how much it read, and leaves `end` there. */
 static size_t copy_text(sj_bytes bytes, char *text, size_t *size, sj_position *end)
 {

@@ -41,6 +41,8 @@ SJ_PRINTF(3, 4) void sj_error_at(sj_compilation *compilation, sj_position positi
 SJ_PRINTF(3, 4)
 void sj_warning_at(sj_compilation *compilation, sj_position position, const char *format, ...);
 
+/* The text without any byte order mark, and converted in the buffer if it is sound UTF-16 or UTF-32. */
+sj_bytes sj_as_utf8(sj_bytes bytes, sj_buffer *converted);
 /* Decodes UTF-8, UTF-16 or UTF-32, with any line ends. Reports anything else, and returns NULL. */
 const sj_source *sj_source_from_bytes(sj_compilation *compilation, const char *name, sj_bytes bytes);
 /* Reports a file that cannot be read at `wanted_at`, which may have no source, and returns NULL. */

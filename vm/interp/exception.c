@@ -81,19 +81,31 @@ sj_outcome sj_throw_value(sj_vm *vm, sj_value exception)
 }
 
 /* A program's own `message` takes the place of the engine's. */
+static sj_value message_of(sj_vm *vm, const sj_object *exception)
+{
+    for (uint32_t slot = sj_slot_count(exception); slot-- > 0;) {
+        if (sj_property_at(exception->class, slot)->name == vm->classes.names[SJ_NAME_MESSAGE] &&
+            !sj_is_nil(exception->slots[slot]))
+            return exception->slots[slot];
+    }
+    return sj_nil();
+}
+
+void sj_add_message(sj_vm *vm, sj_buffer *out, const sj_object *exception)
+{
+    if (!sj_is_nil(message_of(vm, exception)))
+        sj_describe_bare(vm, out, message_of(vm, exception), exception->owner, SJ_LONGEST_MESSAGE);
+}
+
 void sj_describe_exception(sj_vm *vm, sj_buffer *out, sj_value exception)
 {
-    sj_object *object = sj_resolve(vm, exception, NULL);
+    const sj_object *object = sj_resolve(vm, exception, NULL);
     sj_buffer_add_text(out, object != NULL ? sj_class_identifier(object->class)
                                            : "an exception that no longer exists");
-    for (uint32_t slot = object != NULL ? sj_slot_count(object) : 0; slot-- > 0;) {
-        if (sj_property_at(object->class, slot)->name != vm->classes.names[SJ_NAME_MESSAGE] ||
-            sj_is_nil(object->slots[slot]))
-            continue;
-        sj_buffer_add_text(out, ": ");
-        sj_describe_bare(vm, out, object->slots[slot], object->owner, SJ_LONGEST_MESSAGE);
+    if (object == NULL || sj_is_nil(message_of(vm, object)))
         return;
-    }
+    sj_buffer_add_text(out, ": ");
+    sj_add_message(vm, out, object);
 }
 
 /* Handlers are in the order of their code, which comes after what they cover. */

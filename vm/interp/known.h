@@ -54,6 +54,8 @@
     X(TRIP, "_Trip")                                   \
     X(PARCEL, "_Parcel")                               \
     X(ARRIVAL, "_Arrival")                             \
+    X(CALL, "_Call")                                   \
+    X(ENGINE, "Engine")                                \
     X(ARGUMENT_INVALID, "ArgumentInvalid")             \
     X(ARGUMENT_MISSING, "ArgumentMissing")             \
     X(ATTRIBUTE_READ_ONLY, "AttributeReadOnly")        \

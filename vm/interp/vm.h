@@ -39,6 +39,16 @@ typedef struct sj_queued {
     uint64_t id; /* Of an activation or a process; 0 for no entry. */
 } sj_queued;
 
+/* How calls from outside reach the layers that know JSON and sockets; see vm/sched/call.h. */
+typedef struct sj_call_hooks {
+    /* Requests the running activation's operation with the call's arguments. */
+    sj_outcome (*begin)(sj_vm *vm, sj_object *call);
+    /* Appends the vm's result as JSON. Returns false after throwing. */
+    bool (*write_result)(sj_vm *vm, sj_buffer *out);
+    void (*tell_answer)(void *context, const sj_object *call);
+    void *context;
+} sj_call_hooks;
+
 struct sj_vm {
     int64_t clicks;      /* In this turn. */
     int64_t click_limit; /* At this many, the interpreter calls sj_service. */
@@ -73,6 +83,9 @@ struct sj_vm {
     void (*on_mail)(void *context, const uint8_t *peer, int mail, uint64_t number);
     void *mail_context;
     sj_word_table passports; /* Those whose signatures have been checked; see classes/passport.c. */
+
+    sj_call_hooks call_hooks;
+    bool has_errands; /* There may be new ones; see vm/sched/errand.h. */
 
     uint64_t hash_seed;
     sj_code engine_code;
@@ -143,6 +156,7 @@ sj_outcome sj_throw_value(sj_vm *vm, sj_value exception);
 /* Finds the handler for the vm's exception and moves there. If there is none, it writes the trace, leaves all
  * blocks, and returns false. */
 bool sj_unwind(sj_vm *vm);
+void sj_add_message(sj_vm *vm, sj_buffer *out, const sj_object *exception);
 /* Appends "KeyInvalid: the message". */
 void sj_describe_exception(sj_vm *vm, sj_buffer *out, sj_value exception);
 

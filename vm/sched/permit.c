@@ -132,6 +132,22 @@ bool sj_is_permitted(sj_vm *vm, int action, const char *operation)
     return false;
 }
 
+bool sj_may_use_host(sj_vm *vm, const char *operation)
+{
+    if (!sj_is_permitted(vm, SJ_PERMIT_CAN_USE_HOST, operation))
+        return false;
+    const sj_frame *frame = vm->stack->top;
+    while (frame > vm->stack->frames && sj_frame_is_predefined(frame))
+        frame--;
+    if (sj_is_nil(frame->home->slots[SJ_PROCESS_REGIONAL]) ||
+        sj_permit_in(vm, frame->home, SJ_PROCESS_REGIONAL).capabilities[SJ_PERMIT_CAN_USE_HOST] != 0)
+        return true;
+    sj_throw(vm, SJ_CLASS_PERMIT_VIOLATED,
+             "%s needs canUseHost, which the regional permit of this object's owner does not grant",
+             operation);
+    return false;
+}
+
 sj_outcome sj_temporary_permit(sj_vm *vm, sj_value operand, sj_value *link)
 {
     const sj_object *object = sj_is_reference(operand) ? sj_usable(vm, operand, vm->stack->top->home) : NULL;

@@ -54,6 +54,7 @@ void sj_register_process(sj_vm *vm, sj_object *process)
     sj_value entry = sj_id_link(process);
     sj_object *program = sj_part(vm, process, SJ_PROCESS_PROGRAM);
     sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), &entry);
+    sj_add_to_slot(vm->heap, vm->heap->root, SJ_ROOT_POPULATION, 1);
     entry = sj_name_entry(vm, process);
     if (!sj_is_nil(entry))
         sj_map_insert(vm->heap, sj_root_part(vm, SJ_ROOT_NAMES), &entry);

@@ -2,6 +2,7 @@
 #include "vm/sched/scheduler.h"
 
 #include "vm/interp/number.h"
+#include "vm/sched/call.h"
 #include "vm/sched/outbox.h"
 #include "vm/sched/process.h"
 #include "vm/sched/resource.h"
@@ -231,6 +232,8 @@ void sj_end_activation(sj_vm *vm, sj_object *activation)
         sj_grant_resource(vm, resource);
     if (caller != NULL)
         sj_wake(vm, caller, sj_nil());
+    if (sj_is_called(activation))
+        sj_answer_call(vm, activation, &(sj_answer){.outcome = SJ_CALL_ABANDONED});
     sj_remove_from_part(vm, activation->owner, SJ_PROCESS_ACTIVATIONS, sj_id_link(activation));
     sj_release_resources(vm, activation, 0);
     sj_leave_hosts(vm, activation);

@@ -18,6 +18,8 @@
     X(MEETING, "meet")                                                                 \
     X(TRAVELLING, "go")                                                                \
     X(DEPARTING, "go") /* To another engine. */                                        \
+    X(REQUESTING, "Http")                                                              \
+    X(CALLING_OUT, "out")                                                              \
     X(IDLE, "idle")
 
 typedef enum sj_state {
@@ -49,7 +51,7 @@ static inline sj_state sj_state_of(const sj_object *activation)
 static inline bool sj_will_go_on(const sj_object *activation)
 {
     return sj_state_of(activation) == SJ_STATE_READY || sj_state_of(activation) == SJ_STATE_SYNCING ||
-           sj_state_of(activation) == SJ_STATE_DEPARTING ||
+           sj_state_of(activation) == SJ_STATE_DEPARTING || sj_state_of(activation) == SJ_STATE_REQUESTING ||
            !sj_is_nil(activation->slots[SJ_ACTIVATION_DEADLINE]);
 }
 

@@ -21,7 +21,18 @@
     X(ROOT_SECRET, "_Root._secret")     /* The private half of the engine's key. Reports never show it. */ \
     X(ROOT_NAMES, "_Root.names")        /* Processes that have arrived, by the hash of their identity. */  \
     X(ROOT_PEERS, "_Root.peers")        /* By the start of their authority. */                             \
-    X(ROOT_UNDER_WAY, "_Root.underWay") /* How many trips keep `run` going. */
+    X(ROOT_UNDER_WAY, "_Root.underWay") /* How many trips keep `run` going. */                             \
+    X(ROOT_POPULATION, "_Root.population") /* How many processes are listed. */                            \
+    X(ROOT_PUBLISHED, "_Root.published")   /* Processes and their public names, by the hash of those. */   \
+    X(ROOT_CALLS, "_Root.calls")           /* Those whose answers are kept, by id, */                      \
+    X(ROOT_KEYS, "_Root.keys")             /* by the start of their keys, */                               \
+    X(ROOT_ANSWERED, "_Root.answered")     /* and in the order of their answers. */                        \
+    X(ROOT_ANSWER_BYTES, "_Root.answerBytes")                                                              \
+    X(ROOT_KEY_RETENTION, "_Root.keyRetention")                                                            \
+    X(ROOT_PENDING_CALLS, "_Root.pendingCalls")                                                            \
+    X(ROOT_REQUESTS, "_Root.requests")  /* Activations that wait for HTTP, */                              \
+    X(ROOT_OUT_CALLS, "_Root.outCalls") /* and for out methods. See vm/sched/errand.h. */                  \
+    X(ROOT_TOKENS, "_Root.tokens")      /* How many bearer tokens have been revoked. */
 
 /* One start of a source file. */
 #define SJ_PROGRAM_SLOTS(X)                                                             \
@@ -49,6 +60,7 @@
     X(ACTIVATION_CALLER, "_Activation.caller")       /* The activation on whose behalf it was made, */     \
     X(ACTIVATION_PRIORITY, "_Activation.priority")   /* and the priority that that one desires. */         \
     X(ACTIVATION_SEARCH, "_Activation.search")       /* Of its go, send or meet. */                        \
+    X(ACTIVATION_CALL, "_Activation.call")           /* From outside, that it answers. */                  \
     X(ACTIVATION_STUB, "_Activation.stub") /* For the exception, if its trip to another engine fails. */
 
 #define SJ_PROCESS_SLOTS(X)                                                                                  \
@@ -94,8 +106,9 @@
     X(PROCESS_IDENTITY, "Process._identity")   /* Or nil if it has been here since its birth. */             \
     X(PROCESS_PASSPORT, "Process._passport")   /* See classes/passport.h. */                                 \
     X(PROCESS_IS_DUPLICATE, "Process._isDuplicate")                                                          \
-    X(PROCESS_TRIP, "Process._trip")       /* While it is away. */                                           \
-    X(PROCESS_ARRIVAL, "Process._arrival") /* Until a place has let it in from another engine. */
+    X(PROCESS_TRIP, "Process._trip")                 /* While it is away. */                                 \
+    X(PROCESS_PUBLICATIONS, "Process._publications") /* Its keys among the published. */                     \
+    X(PROCESS_ARRIVAL, "Process._arrival")           /* Until a place has let it in from another engine. */
 
 /* Another engine. The record outlives `peer remove`, since it is what keeps a trip from arriving twice. */
 #define SJ_PEER_SLOTS(X)                                                                                 \
@@ -139,6 +152,16 @@
     X(ARRIVAL_PEER, "_Arrival.peer")     \
     X(ARRIVAL_NUMBER, "_Arrival.number") \
     X(ARRIVAL_WAY_BACK, "_Arrival.wayBack")
+
+/* A call from outside. */
+#define SJ_CALL_SLOTS(X)                                                                           \
+    X(CALL_IS_KEPT, "_Call.isKept")                                                                \
+    X(CALL_KEY, "_Call.key")       /* The digest of its name, operation and key, if it has one, */ \
+    X(CALL_DIGEST, "_Call.digest") /* and then that of its arguments. */                           \
+    X(CALL_OUTCOME, "_Call.outcome")                                                               \
+    X(CALL_THROWN, "_Call.thrown") /* The identifier of the exception's class. */                  \
+    X(CALL_BODY, "_Call.body")     /* A blob: its arguments, and later its result or message. */   \
+    X(CALL_REST, "_Call.rest")
 
 #define SJ_RESOURCE_SLOTS(X)                                                                  \
     X(RESOURCE_HOLDERS, "Resource._holders") /* Activations and whether they share, by id. */ \
@@ -198,6 +221,9 @@ enum {
 };
 enum {
     SJ_ARRIVAL_SLOTS(SJ_SLOT_NUMBER)
+};
+enum {
+    SJ_CALL_SLOTS(SJ_SLOT_NUMBER)
 };
 enum {
     SJ_RESOURCE_SLOTS(SJ_SLOT_NUMBER)

@@ -9,6 +9,7 @@
 #include "vm/sched/meter.h"
 #include "vm/sched/permit.h"
 #include "vm/sched/process.h"
+#include "vm/sched/publication.h"
 #include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
 
@@ -77,8 +78,10 @@ static void unregister(sj_vm *vm, sj_object *process)
     if (!sj_is_nil(location))
         sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_LOCATIONS),
                       sj_keyed_link((uint64_t)location.as.integer, process));
+    sj_withdraw_all(vm, process);
     if (!sj_map_remove(vm->heap, sj_root_part(vm, SJ_ROOT_PROCESSES), sj_id_link(process)))
         return;
+    sj_add_to_slot(vm->heap, vm->heap->root, SJ_ROOT_POPULATION, -1);
     if (!sj_is_nil(sj_name_entry(vm, process)))
         sj_remove_from_part(vm, vm->heap->root, SJ_ROOT_NAMES, sj_name_entry(vm, process));
     if (sj_has_trait(process, SJ_TRAIT_PLACE))

@@ -1,6 +1,7 @@
 /* One turn: resumes an activation, and then keeps or undoes what it did. */
 #include "vm/interp/describe.h"
 #include "vm/interp/graph.h"
+#include "vm/sched/call.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/process.h"
 #include "vm/sched/resource.h"
@@ -18,6 +19,9 @@ static bool take_up(sj_vm *vm, sj_object *activation)
 
 sj_outcome sj_start_activation(sj_vm *vm)
 {
+    sj_object *call = sj_part(vm, vm->activation, SJ_ACTIVATION_CALL);
+    if (call != NULL)
+        return vm->call_hooks.begin(vm, call);
     sj_site site = {.selector = vm->activation->slots[SJ_ACTIVATION_OPERATION].as.symbol,
                     .count = 1,
                     .is_privileged = true};
@@ -73,7 +77,8 @@ static sj_value undo_if_mistaken(sj_vm *vm)
     sj_buffer_add(&report, vm->trace.data, vm->trace.size);
     free(vm->trace.data);
     vm->trace = report;
-    bool is_undone = sj_is_mistake(vm, exception) || sj_is_session(vm, vm->activation->owner);
+    bool is_undone = sj_is_mistake(vm, exception) || sj_is_session(vm, vm->activation->owner) ||
+                     (sj_is_called(vm->activation) && !vm->has_repaired);
     exception =
         sj_resolve(vm, exception, NULL) != NULL ? sj_copy(vm, exception, vm->context.process) : sj_nil();
     if (is_undone)
@@ -85,8 +90,14 @@ static void finish(sj_vm *vm, sj_ending ending)
 {
     sj_object *activation = vm->activation;
     sj_object *process = activation->owner;
+    bool is_over = ending == SJ_ENDED || ending == SJ_FAILED;
+    sj_answer answer = {0};
+    if (is_over && sj_is_called(activation))
+        ending = sj_draft_answer(vm, ending, &answer);
     sj_value exception = ending == SJ_FAILED ? undo_if_mistaken(vm) : sj_nil();
     sj_forget_savepoints(vm->heap);
+    if (answer.outcome != SJ_CALL_PENDING)
+        sj_answer_call(vm, activation, &answer);
     vm->abandoned.count = 0;
     sj_settle_charges(vm);
     if (ending == SJ_CUT)
@@ -99,7 +110,6 @@ static void finish(sj_vm *vm, sj_ending ending)
     vm->activation = NULL;
     vm->result = vm->exception = sj_nil();
     sj_apply_charges(vm);
-    bool is_over = ending == SJ_ENDED || ending == SJ_FAILED;
     if (is_over && activation != sj_linked(process->slots[SJ_PROCESS_LIVE]))
         sj_finish_side_activation(vm, activation,
                                   ending == SJ_FAILED ? sj_buffer_bytes(&vm->trace) : (sj_bytes){0});

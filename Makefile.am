@@ -1,5 +1,5 @@
 ACLOCAL_AMFLAGS = -I .build-aux/m4
-AM_CPPFLAGS = -D_GNU_SOURCE $(MSGPACK_CFLAGS) $(LIBRARIES_CFLAGS)
+AM_CPPFLAGS = -D_GNU_SOURCE $(MSGPACK_CFLAGS) $(LIBRARIES_CFLAGS) $(HTTP_CFLAGS)
 AM_CFLAGS = -std=c11 -Wall -Wextra -Wmissing-prototypes $(TUNING) $(CHECKING)
 
 # The command and the tests link the whole engine. The shared library exports only what sojourn.h declares.
@@ -36,6 +36,8 @@ libengine_la_SOURCES = \
 	txn/gate.h \
 	txn/heap.c \
 	txn/heap.h \
+	txn/hints.c \
+	txn/hints.h \
 	txn/journal.c \
 	txn/journal.h \
 	txn/map.c \
@@ -43,6 +45,7 @@ libengine_la_SOURCES = \
 	txn/object.h \
 	txn/owners.c \
 	txn/owners.h \
+	txn/pool.c \
 	txn/pool.h \
 	txn/read.c \
 	txn/record.h \
@@ -261,6 +264,8 @@ libengine_la_SOURCES = \
 	transport/frames.c \
 	transport/frames.h \
 	transport/liaison.c \
+	transport/libraries.c \
+	transport/libraries.h \
 	transport/server.c \
 	transport/server.h \
 	transport/tls.c \
@@ -451,4 +456,12 @@ test-programs: $(check_PROGRAMS) $(check_DATA)
 check-local: all test-programs
 	python3 $(srcdir)/tests/run . $(TESTS_NAMED)
 
-.PHONY: test-programs
+EXTRA_PROGRAMS = tests/bench/sqlite
+tests_bench_sqlite_LDADD = -lsqlite3
+CLEANFILES += $(EXTRA_PROGRAMS)
+
+# Words in PARTS choose among the benchmarks.
+bench: sojourn$(EXEEXT) $(EXTRA_PROGRAMS)
+	python3 $(srcdir)/tests/bench/run . $(PARTS)
+
+.PHONY: bench test-programs

@@ -14,8 +14,10 @@ PKG_PROG_PKG_CONFIG
 AC_DEFUN([SJ_MISSING], [AC_MSG_ERROR([$1 is missing; on Debian, './setup build' installs all that is needed])])
 
 PKG_CHECK_MODULES([MSGPACK], [msgpack-c], [], [PKG_CHECK_MODULES([MSGPACK], [msgpack], [], [SJ_MISSING([msgpack-c])])])
-PKG_CHECK_MODULES([LIBRARIES], [libssl >= 3.0 libcrypto gmp libutf8proc jansson >= 2.13 libcurl >= 7.85 libmicrohttpd >= 0.9.74], [],
-    [SJ_MISSING([OpenSSL, GMP, utf8proc, jansson, libcurl or libmicrohttpd])])
+PKG_CHECK_MODULES([LIBRARIES], [libssl >= 3.0 libcrypto gmp libutf8proc jansson >= 2.13], [], [SJ_MISSING([OpenSSL, GMP, utf8proc or jansson])])
+dnl These two are not linked; see transport/libraries.h.
+PKG_CHECK_MODULES([HTTP], [libcurl >= 7.85 libmicrohttpd >= 0.9.74], [], [SJ_MISSING([libcurl or libmicrohttpd])])
+AC_SEARCH_LIBS([dlopen], [dl])
 PKG_CHECK_MODULES([EDIT], [libedit], [], [SJ_MISSING([libedit])])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_WARN([cmocka is missing, so 'make check' will not build])])
 AC_SEARCH_LIBS([db_env_create], [db-5.3 db], [], [SJ_MISSING([Berkeley DB 5.3])])

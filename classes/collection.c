@@ -84,6 +84,12 @@ SJ_NATIVE(exclude)
 
 SJ_NATIVE(examine)
 {
+    sj_object *self = arguments[0].as.object;
+    if (self->kind == SJ_KIND_MAP && sj_is_hashed(self)) {
+        const sj_value *entry = sj_set_look_up(vm, self, arguments[1]);
+        return sj_give(arguments,
+                       entry != NULL ? sj_seen_through(arguments[0], entry[SJ_ENTRY_KEY]) : sj_nil());
+    }
     return sj_is_hashed(arguments[0].as.object) ? find_match(vm, arguments, false)
                                                 : sj_delegate(vm, "_examineMatch");
 }

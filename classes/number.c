@@ -214,6 +214,10 @@ SJ_NATIVE(octets_as_integer)
 
 SJ_NATIVE(as_string)
 {
+    char digits[SJ_MOST_SMALL_DIGITS];
+    if (sj_is(arguments[0], SJ_INTEGER))
+        return sj_give_object(vm, arguments,
+                              sj_string_from_utf8(vm, sj_format_small(digits, arguments[0].as.integer)));
     sj_buffer text = {0};
     sj_format_number(&text, arguments[0]);
     sj_give_object(vm, arguments, sj_string_from_utf8(vm, sj_buffer_bytes(&text)));

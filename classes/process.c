@@ -47,6 +47,8 @@ static bool grant_native_permit(sj_vm *vm, sj_object *process, const sj_object *
 {
     sj_permit current = sj_current_permit(vm);
     sj_permit native = asked != NULL ? sj_read_permit(asked) : sj_inherited_permit(vm);
+    if (native.capabilities[SJ_PERMIT_CAN_USE_HOST] != 0 && sj_is_driven_by_visitor(vm))
+        native.capabilities[SJ_PERMIT_CAN_USE_HOST] = 0;
     int excess = sj_find_excess(&native, &current);
     if (excess >= 0) {
         sj_throw(vm, SJ_CLASS_PERMIT_VIOLATED, "a native permit cannot have more %s than the current permit",

@@ -212,12 +212,12 @@ static sj_outcome throw_taken(sj_vm *vm, sj_value key)
 
 SJ_NATIVE(get)
 {
-    sj_search search;
     if (!sj_is_hashed(arguments[0].as.object))
         return sj_delegate(vm, "_getMatch");
-    if (sj_set_find(vm, arguments[0].as.object, arguments[1], &search) == NULL)
+    const sj_value *entry = sj_set_look_up(vm, arguments[0].as.object, arguments[1]);
+    if (entry == NULL)
         return throw_missing(vm, arguments[1]);
-    return sj_give(arguments, sj_seen_through(arguments[0], search.entry[SJ_ENTRY_VALUE]));
+    return sj_give(arguments, sj_seen_through(arguments[0], entry[SJ_ENTRY_VALUE]));
 }
 
 SJ_NATIVE(set)

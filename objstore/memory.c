@@ -2,6 +2,7 @@
 #include "objstore/memory.h"
 
 #include <stdio.h>
+#include <sys/mman.h>
 
 enum {
     ARENA_CHUNK_SIZE = 32 * 1024,
@@ -41,9 +42,18 @@ char *sj_copy_text(const char *text)
     return checked(strdup(text));
 }
 
+void *sj_allocate_table(size_t size)
+{
+    void *block = NULL;
+    if (size < SJ_HUGE_PAGE || posix_memalign(&block, SJ_HUGE_PAGE, size) != 0)
+        return sj_allocate(size);
+    madvise(block, size, MADV_HUGEPAGE);
+    return memset(block, 0, size);
+}
+
 void *sj_grow(void *items, size_t *capacity, size_t item_size)
 {
-    *capacity = SJ_MAX(*capacity * 2, 8);
+    *capacity = SJ_MAX(*capacity * 2, item_size > 64 ? 1 : 8);
     return sj_reallocate(items, *capacity * item_size);
 }
 

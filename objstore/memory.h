@@ -31,6 +31,13 @@ __attribute__((returns_nonnull)) void *sj_allocate(size_t size);
 __attribute__((returns_nonnull)) void *sj_reallocate(void *block, size_t size);
 __attribute__((returns_nonnull)) char *sj_copy_text(const char *text);
 
+enum {
+    SJ_HUGE_PAGE = 2 * 1024 * 1024
+};
+
+/* Like sj_allocate, but a large block asks for huge pages, which make scattered use of it far quicker. */
+__attribute__((returns_nonnull)) void *sj_allocate_table(size_t size);
+
 /* A growing array. Zero it to begin, and free() its items at the end. */
 #define SJ_ARRAY(type)   \
     struct {             \

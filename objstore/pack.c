@@ -20,6 +20,15 @@ void sj_pack_text(msgpack_packer *packer, sj_bytes text)
     msgpack_pack_str_body(packer, text.data, text.size);
 }
 
+void sj_pack_nils(msgpack_packer *packer, size_t count)
+{
+    sj_buffer *buffer = packer->data;
+    sj_buffer_reserve(buffer, count);
+    memset(buffer->data + buffer->size, 0xc0, count);
+    buffer->size += count;
+    buffer->data[buffer->size] = '\0';
+}
+
 void sj_pack_octets(msgpack_packer *packer, sj_bytes octets)
 {
     msgpack_pack_bin(packer, octets.size);

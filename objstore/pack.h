@@ -9,6 +9,7 @@
 /* A packer that appends to the buffer. */
 msgpack_packer sj_packer(sj_buffer *buffer);
 void sj_pack_text(msgpack_packer *packer, sj_bytes text);
+void sj_pack_nils(msgpack_packer *packer, size_t count);
 void sj_pack_octets(msgpack_packer *packer, sj_bytes octets);
 
 /* For msgpack_zone_free. */

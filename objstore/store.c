@@ -431,3 +431,14 @@ uint64_t sj_store_writes(const sj_store *store)
 {
     return store->writes;
 }
+
+uint64_t sj_store_logged(sj_store *store)
+{
+    DB_LOG_STAT *statistics = NULL;
+    if (!store->is_durable)
+        return 0;
+    SJ_CALL(store, store->environment->log_stat(store->environment, &statistics, 0));
+    uint64_t bytes = ((uint64_t)statistics->st_w_mbytes << 20) + statistics->st_w_bytes;
+    free(statistics);
+    return bytes;
+}

@@ -87,5 +87,7 @@ void sj_store_checkpoint(sj_store *store, bool is_forced);
 /* Records read and written since opening. */
 uint64_t sj_store_reads(const sj_store *store);
 uint64_t sj_store_writes(const sj_store *store);
+/* Likewise bytes of redo log. */
+uint64_t sj_store_logged(sj_store *store);
 
 #endif

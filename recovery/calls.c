@@ -135,7 +135,7 @@ static void give_answer(sj_engine *engine, const sj_object *call, sj_waiter *wai
         sj_reply(engine, waiter, 422);
     } else {
         refuse(engine, waiter, 410, "gone", NULL,
-               "the process ended, or left the engine, before the operation did");
+               "the process ended, or set out for another engine, before the operation did");
     }
     free(message.data);
 }

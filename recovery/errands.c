@@ -17,7 +17,9 @@ void sj_perform_report(sj_engine *engine, sj_fields *operands)
     sj_bytes report = sj_field_bytes(operands);
     if (waiter == NULL)
         sj_fields_fail(operands, "is a report that nobody waits for");
+    bool had_lost_any = engine->vm.has_lost_errands;
     sj_wake(&engine->vm, waiter, sj_octets_value(&engine->vm, report.data, report.size));
+    engine->vm.has_lost_errands = had_lost_any;
 }
 
 /* It empties the report. */
@@ -33,16 +35,24 @@ static void bring_in(sj_engine *engine, uint32_t queue, uint64_t key, sj_buffer 
     sj_buffer_truncate(report, 0);
 }
 
+static bool is_awaited(void *vm, uint64_t key)
+{
+    return sj_errand_waiter(vm, SJ_ROOT_REQUESTS, key) != NULL;
+}
+
 static void run_requests(sj_engine *engine, sj_buffer *bytes)
 {
     sj_errands *errands = &engine->errands;
+    if (engine->vm.has_lost_errands && errands->fetcher != NULL)
+        sj_fetcher_keep(errands->fetcher, is_awaited, &engine->vm);
+    engine->vm.has_lost_errands = false;
     for (uint64_t key; errands->fetcher != NULL && (key = sj_fetcher_take(errands->fetcher, bytes)) != 0;)
         bring_in(engine, SJ_ROOT_REQUESTS, key, bytes);
     while (sj_fetcher_count(errands->fetcher) < SJ_MOST_TRANSFERS &&
            sj_next_errand(&engine->vm, SJ_ROOT_REQUESTS, &errands->last_request, engine->gate.durable.next_id,
                           bytes)) {
         if (errands->fetcher == NULL)
-            errands->fetcher = sj_fetcher_new(engine->loop, &errands->has_news);
+            errands->fetcher = sj_fetcher_new(engine->loop, &errands->has_news, &engine->failure);
         sj_fetch(errands->fetcher, errands->last_request, sj_buffer_bytes(bytes));
         errands->request_count++;
         sj_buffer_truncate(bytes, 0);

@@ -6,7 +6,8 @@
 #include "vm/sched/session.h"
 
 enum {
-    POLL_INTERVAL = 2000, /* Microseconds, like the next two. */
+    RECENT_TURNS = 4,
+    POLL_INTERVAL = 500, /* Microseconds, like the next two. */
     LONGEST_BATCH = SJ_SECOND,
     SHORTEST_BATCH =
         250,             /* While others are ready, what waits at the gate gives them this long to join it. */
@@ -152,12 +153,32 @@ static void serve_callers(sj_engine *engine)
     sj_tidy_up(engine);
 }
 
+static bool has_errand_news(const sj_engine *engine)
+{
+    return engine->errands.has_news || engine->vm.has_lost_errands;
+}
+
 static bool has_news(const sj_engine *engine)
 {
     return (engine->web.server != NULL && sj_server_has_news(engine->web.server)) ||
-           (!engine->is_paused && (engine->courier->has_news || engine->errands.has_news));
+           (!engine->is_paused && (engine->courier->has_news || has_errand_news(engine)));
 }
 
+/* A turn that follows a cut one may well be as long. If the disk is quicker than that, waiting for it here
+ * costs the busy process little, and spares whoever waits at the gate a whole quantum. */
+static void pass_on_batch(sj_engine *engine, int64_t now)
+{
+    bool is_due = is_batch_due(engine, now);
+    if (is_due)
+        close_batch(engine);
+    if (is_due && engine->vm.last_cut_turn + RECENT_TURNS > engine->txn.journal.turn &&
+        engine->gate.flush_cost < POLL_INTERVAL && waits_beyond(engine, engine->gate.durable))
+        sj_gate_flush(&engine->gate);
+    else
+        sj_gate_advance(&engine->gate);
+}
+
+/* With nothing else ready, the batch is left for when the engine goes idle, which needs no second thread. */
 static void take_turn(sj_engine *engine)
 {
     begin_step(engine);
@@ -168,15 +189,14 @@ static void take_turn(sj_engine *engine)
     }
     sj_tidy_up(engine);
     int64_t now = sj_steady_clock();
-    if (is_batch_due(engine, now))
-        close_batch(engine);
+    if (sj_is_any_ready(&engine->vm) || now - engine->batch_started >= LONGEST_BATCH)
+        pass_on_batch(engine, now);
     if (now - engine->last_poll >= POLL_INTERVAL) {
         engine->last_poll = now;
         poll_events(engine, EVRUN_NOWAIT);
         if (engine->courier->has_backlog)
             serve_peers(engine, true);
     }
-    sj_gate_advance(&engine->gate);
 }
 
 /* It looks at the clock every second, in case that has been set. */
@@ -189,7 +209,7 @@ static void sleep_until(sj_engine *engine, int64_t deadline)
     ev_timer_start(engine->loop, &engine->alarm);
     poll_events(engine, EVRUN_ONCE);
     ev_timer_stop(engine->loop, &engine->alarm);
-    engine->batch_started = sj_steady_clock();
+    engine->batch_started = engine->last_poll = sj_steady_clock();
 }
 
 static bool awaits_outside(const sj_engine *engine)
@@ -209,6 +229,7 @@ static bool idle(sj_engine *engine, int64_t deadline)
         close_batch(engine);
     if (has_waiter) {
         sj_gate_flush(&engine->gate);
+        engine->batch_started = sj_steady_clock();
         return true;
     }
     sj_gate_advance(&engine->gate);
@@ -240,7 +261,7 @@ static bool advance(sj_engine *engine)
     }
     if (engine->courier->has_news)
         serve_peers(engine, !engine->courier->has_backlog);
-    if (engine->errands.has_news) {
+    if (has_errand_news(engine)) {
         begin_step(engine);
         sj_run_errands(engine);
     }

@@ -17,6 +17,7 @@ void sj_add_metrics(sj_engine *engine, sj_buffer *out)
         {"lines_total", "Lines logged in the life of the store.", txn->log.last},
         {"records_read_total", "Records read from the store.", sj_store_reads(engine->store)},
         {"records_written_total", "Records written to the store or removed.", sj_store_writes(engine->store)},
+        {"redo_bytes_total", "Bytes written to the redo log.", sj_store_logged(engine->store)},
         {"calls_total", "Calls begun.", engine->calls.counts[SJ_CALL_PENDING]},
         {"calls_failed_total", "Calls that ended in an exception, or with their process.",
          engine->calls.counts[SJ_CALL_THREW] + engine->calls.counts[SJ_CALL_ABANDONED]},

@@ -78,6 +78,7 @@ static void call(visit *visit, const char *rest)
                                sj_http_header(visit->request, "Idempotency-Key"),
                                wants_async(visit->request)};
     sj_take_call(visit->engine, &request, &visit->waiter);
+    sj_http_drop_body(visit->request);
 }
 
 /* 0 unless it is all digits. */

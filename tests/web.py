@@ -51,15 +51,16 @@ class Port:
     def call(self, path, *arguments, **headers):
         return self.request("POST", f"/call/{path}", json.dumps(arguments), **headers)
 
-    def insist(self, path, *arguments, **headers):
+    def insist(self, path, *arguments, pause=0.03, **headers):
         """Calls until an engine has answered."""
-        def attempt():
+        for _ in range(int(harness.PATIENCE / pause)):
             try:
-                reply = self.call(path, *arguments, **headers)
-                return reply.status != 503 and reply
+                if (reply := self.call(path, *arguments, **headers)).status != 503:
+                    return reply
             except (OSError, http.client.HTTPException):
-                return time.sleep(0.03)
-        return harness.until(attempt)
+                pass
+            time.sleep(pause)
+        raise AssertionError("no engine answered")
 
     def metric(self, name):
         return next(int(line.split()[1]) for line in self.request("GET", "/metrics").value.splitlines() if line.startswith(f"sojourn_{name} "))

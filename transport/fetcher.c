@@ -15,7 +15,7 @@ struct sj_fetcher {
 static void act(sj_fetcher *fetcher, curl_socket_t socket, int events)
 {
     int running = 0;
-    curl_multi_socket_action(fetcher->multi, socket, events, &running);
+    sj_curl.multi_socket_action(fetcher->multi, socket, events, &running);
     *fetcher->has_news = true;
 }
 
@@ -66,20 +66,23 @@ static int set_timer(CURLM *multi, long milliseconds, void *context)
     return 0;
 }
 
-sj_fetcher *sj_fetcher_new(struct ev_loop *loop, bool *has_news)
+sj_fetcher *sj_fetcher_new(struct ev_loop *loop, bool *has_news, sj_failure *failure)
 {
+    if (sj_load_curl() != NULL)
+        sj_fail(failure, "an HTTP request waits, but libcurl cannot be loaded: %s", sj_load_curl());
     sj_fetcher *fetcher = sj_allocate(sizeof *fetcher);
     fetcher->loop = loop;
     fetcher->has_news = has_news;
-    if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK || (fetcher->multi = curl_multi_init()) == NULL)
+    if (sj_curl.global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK ||
+        (fetcher->multi = sj_curl.multi_init()) == NULL)
         sj_abort(__FILE__, __LINE__, "libcurl cannot start");
     ev_init(&fetcher->timer, on_timer);
     fetcher->timer.data = fetcher;
-    curl_multi_setopt(fetcher->multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
-    curl_multi_setopt(fetcher->multi, CURLMOPT_SOCKETDATA, fetcher);
-    curl_multi_setopt(fetcher->multi, CURLMOPT_TIMERFUNCTION, set_timer);
-    curl_multi_setopt(fetcher->multi, CURLMOPT_TIMERDATA, fetcher);
-    curl_multi_setopt(fetcher->multi, CURLMOPT_MAXCONNECTS, (long)SJ_MOST_TRANSFERS);
+    sj_curl.multi_setopt(fetcher->multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
+    sj_curl.multi_setopt(fetcher->multi, CURLMOPT_SOCKETDATA, fetcher);
+    sj_curl.multi_setopt(fetcher->multi, CURLMOPT_TIMERFUNCTION, set_timer);
+    sj_curl.multi_setopt(fetcher->multi, CURLMOPT_TIMERDATA, fetcher);
+    sj_curl.multi_setopt(fetcher->multi, CURLMOPT_MAXCONNECTS, (long)SJ_MOST_TRANSFERS);
     return fetcher;
 }
 
@@ -88,8 +91,16 @@ static void end_transfer(sj_fetcher *fetcher, size_t index)
     sj_transfer *transfer = fetcher->started.items[index];
     fetcher->started.items[index] = fetcher->started.items[fetcher->started.count - 1];
     fetcher->started.count--;
-    curl_multi_remove_handle(fetcher->multi, transfer->handle);
+    sj_curl.multi_remove_handle(fetcher->multi, transfer->handle);
     sj_transfer_free(transfer);
+}
+
+void sj_fetcher_keep(sj_fetcher *fetcher, bool (*is_wanted)(void *context, uint64_t key), void *context)
+{
+    for (size_t i = fetcher->started.count; i-- > 0;) {
+        if (!is_wanted(context, fetcher->started.items[i]->key))
+            end_transfer(fetcher, i);
+    }
 }
 
 void sj_fetcher_free(sj_fetcher *fetcher)
@@ -100,8 +111,8 @@ void sj_fetcher_free(sj_fetcher *fetcher)
         end_transfer(fetcher, 0);
     while (fetcher->stillborn.count > 0)
         sj_transfer_free(SJ_POP(fetcher->stillborn));
-    curl_multi_cleanup(fetcher->multi);
-    curl_global_cleanup();
+    sj_curl.multi_cleanup(fetcher->multi);
+    sj_curl.global_cleanup();
     ev_timer_stop(fetcher->loop, &fetcher->timer);
     for (size_t i = 0; i < fetcher->watchers.count; i++) {
         if (fetcher->watchers.items[i] != NULL)
@@ -122,7 +133,7 @@ size_t sj_fetcher_count(const sj_fetcher *fetcher)
 void sj_fetch(sj_fetcher *fetcher, uint64_t key, sj_bytes orders)
 {
     sj_transfer *transfer = sj_transfer_new(key, orders);
-    if (transfer->obstacle == NULL && curl_multi_add_handle(fetcher->multi, transfer->handle) != CURLM_OK)
+    if (transfer->obstacle == NULL && sj_curl.multi_add_handle(fetcher->multi, transfer->handle) != CURLM_OK)
         transfer->obstacle = "libcurl would not take it";
     if (transfer->obstacle == NULL) {
         SJ_PUSH(fetcher->started, transfer);
@@ -142,7 +153,7 @@ uint64_t sj_fetcher_take(sj_fetcher *fetcher, sj_buffer *report)
         return key;
     }
     int left = 0;
-    const CURLMsg *message = curl_multi_info_read(fetcher->multi, &left);
+    const CURLMsg *message = sj_curl.multi_info_read(fetcher->multi, &left);
     for (size_t i = 0; message != NULL && i < fetcher->started.count; i++) {
         sj_transfer *transfer = fetcher->started.items[i];
         uint64_t key = transfer->key;

@@ -57,6 +57,8 @@ size_t sj_server_connections(const sj_server *server);
 /* Each is NULL if the request has none. */
 const char *sj_http_header(const sj_http_request *request, const char *name);
 const char *sj_http_parameter(const sj_http_request *request, const char *name);
+/* Frees the body of a request that may be held for long. */
+void sj_http_drop_body(sj_http_request *request);
 /* Copies the response. */
 void sj_http_respond(sj_http_request *request, const sj_http_response *response);
 

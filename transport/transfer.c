@@ -55,7 +55,7 @@ static const char *take_text(reading *reading, sj_fields *fields)
 
 static void add_header(sj_transfer *transfer, const char *line)
 {
-    transfer->headers = curl_slist_append(transfer->headers, line);
+    transfer->headers = sj_curl.slist_append(transfer->headers, line);
     if (transfer->headers == NULL)
         sj_abort(__FILE__, __LINE__, "out of memory");
 }
@@ -81,24 +81,25 @@ static void add_secret(reading *reading, sj_fields *fields)
     SJ_PUSH(transfer->secrets, sj_copy_text(value));
 }
 
-/* A redirection may turn a POST into a GET, as browsers do, so a GET or POST is no custom request. */
-static void set_method(CURL *handle, const char *method, const msgpack_object *body)
+/* Returns whether it may follow redirections. libcurl would keep a custom method even after a 303. */
+static bool set_method(CURL *handle, const char *method, const msgpack_object *body)
 {
     bool has_body = body->type == MSGPACK_OBJECT_BIN;
     bool needs_body =
         strcmp(method, "POST") == 0 || strcmp(method, "PUT") == 0 || strcmp(method, "PATCH") == 0;
     if (has_body || needs_body) {
-        curl_easy_setopt(handle, CURLOPT_POSTFIELDSIZE_LARGE,
-                         (curl_off_t)(has_body ? body->via.bin.size : 0));
-        curl_easy_setopt(handle, CURLOPT_COPYPOSTFIELDS,
-                         has_body && body->via.bin.size > 0 ? body->via.bin.ptr : "");
+        sj_curl.easy_setopt(handle, CURLOPT_POSTFIELDSIZE_LARGE,
+                            (curl_off_t)(has_body ? body->via.bin.size : 0));
+        sj_curl.easy_setopt(handle, CURLOPT_COPYPOSTFIELDS,
+                            has_body && body->via.bin.size > 0 ? body->via.bin.ptr : "");
     }
     if (strcmp(method, "HEAD") == 0) {
-        curl_easy_setopt(handle, CURLOPT_NOBODY, 1L);
+        sj_curl.easy_setopt(handle, CURLOPT_NOBODY, 1L);
     } else if (strcmp(method, has_body || needs_body ? "POST" : "GET") != 0) {
-        curl_easy_setopt(handle, CURLOPT_CUSTOMREQUEST, method);
-        curl_easy_setopt(handle, CURLOPT_POSTREDIR, (long)CURL_REDIR_POST_ALL);
+        sj_curl.easy_setopt(handle, CURLOPT_CUSTOMREQUEST, method);
+        return false;
     }
+    return true;
 }
 
 static void read_orders(void *context)
@@ -111,7 +112,7 @@ static void read_orders(void *context)
     const char *method = take_text(reading, &fields);
     const char *url = take_text(reading, &fields);
     sj_buffer_format(&transfer->subject, "%s %s", method, url);
-    curl_easy_setopt(handle, CURLOPT_URL, url);
+    sj_curl.easy_setopt(handle, CURLOPT_URL, url);
     for (sj_fields lines = sj_field_array(&fields); lines.left > 0;)
         add_header(transfer, take_text(reading, &lines));
     for (sj_fields secrets = sj_field_array(&fields); secrets.left > 0;)
@@ -119,37 +120,36 @@ static void read_orders(void *context)
     /* These drop libcurl's own. */
     add_header(transfer, "Expect:");
     add_header(transfer, "Content-Type:");
-    curl_easy_setopt(handle, CURLOPT_HTTPHEADER, transfer->headers);
-    set_method(handle, method, sj_field(&fields));
-    curl_easy_setopt(handle, CURLOPT_TIMEOUT_MS, (long)sj_field_unsigned(&fields));
+    sj_curl.easy_setopt(handle, CURLOPT_HTTPHEADER, transfer->headers);
+    bool may_follow = set_method(handle, method, sj_field(&fields)) && transfer->secrets.count == 0;
+    sj_curl.easy_setopt(handle, CURLOPT_TIMEOUT_MS, (long)sj_field_unsigned(&fields));
     transfer->most_octets = sj_field_unsigned(&fields);
     long redirections = (long)sj_field_unsigned(&fields);
-    curl_easy_setopt(handle, CURLOPT_MAXREDIRS, redirections);
-    curl_easy_setopt(handle, CURLOPT_FOLLOWLOCATION,
-                     (long)(redirections > 0 && transfer->secrets.count == 0));
+    sj_curl.easy_setopt(handle, CURLOPT_MAXREDIRS, redirections);
+    sj_curl.easy_setopt(handle, CURLOPT_FOLLOWLOCATION, (long)(redirections > 0 && may_follow));
 }
 
 sj_transfer *sj_transfer_new(uint64_t key, sj_bytes orders)
 {
     sj_transfer *transfer = sj_allocate(sizeof *transfer);
-    CURL *handle = transfer->handle = curl_easy_init();
+    CURL *handle = transfer->handle = sj_curl.easy_init();
     const char *authorities = getenv("SSL_CERT_FILE");
     if (handle == NULL)
         sj_abort(__FILE__, __LINE__, "out of memory");
     transfer->key = key;
-    curl_easy_setopt(handle, CURLOPT_PRIVATE, transfer);
-    curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
-    curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, PROTOCOLS);
-    curl_easy_setopt(handle, CURLOPT_REDIR_PROTOCOLS_STR, PROTOCOLS);
-    curl_easy_setopt(handle, CURLOPT_USERAGENT, "Sojourn/" PACKAGE_VERSION);
-    curl_easy_setopt(handle, CURLOPT_ACCEPT_ENCODING, "");
-    curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, transfer->detail);
-    curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
-    curl_easy_setopt(handle, CURLOPT_WRITEDATA, transfer);
-    curl_easy_setopt(handle, CURLOPT_HEADERFUNCTION, on_header);
-    curl_easy_setopt(handle, CURLOPT_HEADERDATA, transfer);
+    sj_curl.easy_setopt(handle, CURLOPT_PRIVATE, transfer);
+    sj_curl.easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
+    sj_curl.easy_setopt(handle, CURLOPT_PROTOCOLS_STR, PROTOCOLS);
+    sj_curl.easy_setopt(handle, CURLOPT_REDIR_PROTOCOLS_STR, PROTOCOLS);
+    sj_curl.easy_setopt(handle, CURLOPT_USERAGENT, "Sojourn/" PACKAGE_VERSION);
+    sj_curl.easy_setopt(handle, CURLOPT_ACCEPT_ENCODING, "");
+    sj_curl.easy_setopt(handle, CURLOPT_ERRORBUFFER, transfer->detail);
+    sj_curl.easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
+    sj_curl.easy_setopt(handle, CURLOPT_WRITEDATA, transfer);
+    sj_curl.easy_setopt(handle, CURLOPT_HEADERFUNCTION, on_header);
+    sj_curl.easy_setopt(handle, CURLOPT_HEADERDATA, transfer);
     if (authorities != NULL && *authorities != '\0')
-        curl_easy_setopt(handle, CURLOPT_CAINFO, authorities);
+        sj_curl.easy_setopt(handle, CURLOPT_CAINFO, authorities);
     reading reading = {.transfer = transfer, .orders = orders, .zone = sj_zone_new()};
     if (!sj_guard(&reading.failure, read_orders, &reading))
         transfer->obstacle = "the request is lost";
@@ -160,8 +160,8 @@ sj_transfer *sj_transfer_new(uint64_t key, sj_bytes orders)
 
 void sj_transfer_free(sj_transfer *transfer)
 {
-    curl_easy_cleanup(transfer->handle);
-    curl_slist_free_all(transfer->headers);
+    sj_curl.easy_cleanup(transfer->handle);
+    sj_curl.slist_free_all(transfer->headers);
     while (transfer->secrets.count > 0)
         free(SJ_POP(transfer->secrets));
     free(transfer->secrets.items);
@@ -197,11 +197,11 @@ static void pack_headers(msgpack_packer *packer, const sj_transfer *transfer)
 {
     size_t count = 0;
     for (struct curl_header *at = NULL;
-         (at = curl_easy_nextheader(transfer->handle, CURLH_HEADER, -1, at)) != NULL;)
+         (at = sj_curl.easy_nextheader(transfer->handle, CURLH_HEADER, -1, at)) != NULL;)
         count++;
     msgpack_pack_array(packer, 2 * count);
     for (struct curl_header *at = NULL;
-         (at = curl_easy_nextheader(transfer->handle, CURLH_HEADER, -1, at)) != NULL;) {
+         (at = sj_curl.easy_nextheader(transfer->handle, CURLH_HEADER, -1, at)) != NULL;) {
         char *name = sj_copy_text(at->name);
         for (char *letter = name; *letter != '\0'; letter++)
             *letter = (char)tolower((uint8_t)*letter);
@@ -239,13 +239,13 @@ void sj_pack_report(sj_transfer *transfer, CURLcode result, sj_buffer *report)
     long status = 0;
     curl_off_t pause = 0;
     if (has_response) {
-        curl_easy_getinfo(transfer->handle, CURLINFO_RESPONSE_CODE, &status);
-        curl_easy_getinfo(transfer->handle, CURLINFO_RETRY_AFTER, &pause);
+        sj_curl.easy_getinfo(transfer->handle, CURLINFO_RESPONSE_CODE, &status);
+        sj_curl.easy_getinfo(transfer->handle, CURLINFO_RETRY_AFTER, &pause);
     } else {
         sj_buffer_format(&transfer->subject, " failed: %s",
                          transfer->obstacle != NULL    ? transfer->obstacle
                          : transfer->detail[0] != '\0' ? transfer->detail
-                                                       : curl_easy_strerror(result));
+                                                       : sj_curl.easy_strerror(result));
     }
     msgpack_packer packer = sj_packer(report);
     msgpack_pack_array(&packer, SJ_REPORT_FIELDS);

@@ -3,9 +3,8 @@
 #ifndef SJ_TRANSPORT_TRANSFER_H
 #define SJ_TRANSPORT_TRANSFER_H
 
-#include <curl/curl.h>
-
 #include "objstore/memory.h"
+#include "transport/libraries.h"
 
 typedef struct sj_transfer {
     uint64_t key; /* The errand's. */

@@ -134,7 +134,8 @@ static void sweep_everything(sj_heap *heap)
 /* Leaves room in proportion to the work just done, so that collecting costs a constant for each byte made. */
 static void schedule_collection(sj_heap *heap, size_t work)
 {
-    size_t room = heap->is_stressed ? STRESSED_NURSERY_SIZE + work / 16 : NURSERY_SIZE + work;
+    size_t room = heap->is_stressed ? STRESSED_NURSERY_SIZE + work / 16
+                                    : NURSERY_SIZE + SJ_MAX(work, SJ_MIN(3 * work, heap->cache_size / 2));
     heap->collect_at = heap->pool.bytes + room;
 }
 

@@ -3,6 +3,14 @@
 
 #include <signal.h>
 
+static int flush(sj_gate *gate)
+{
+    int64_t start = sj_steady_clock();
+    int error = sj_store_flush(gate->txn->heap.store);
+    gate->flush_cost = sj_steady_clock() - start;
+    return error;
+}
+
 static void *flush_on_request(void *context)
 {
     sj_gate *gate = context;
@@ -13,7 +21,7 @@ static void *flush_on_request(void *context)
             continue;
         }
         pthread_mutex_unlock(&gate->mutex);
-        int error = sj_store_flush(gate->txn->heap.store);
+        int error = flush(gate);
         pthread_mutex_lock(&gate->mutex);
         gate->error = error;
         gate->is_requested = false;
@@ -108,5 +116,5 @@ void sj_gate_flush(sj_gate *gate)
     if (gate->txn->committed.batch == gate->durable.batch)
         return;
     gate->flushing = gate->txn->committed;
-    finish_flush(gate, sj_store_flush(gate->txn->heap.store));
+    finish_flush(gate, flush(gate));
 }

@@ -23,6 +23,7 @@ typedef struct sj_gate {
     atomic_bool is_requested;
     bool is_stopping;
     int error;
+    _Atomic int64_t flush_cost; /* Of the last, in microseconds. */
 } sj_gate;
 
 /* What was in the store when it was opened is durable, since opening syncs it. */

@@ -25,10 +25,12 @@ void sj_heap_free(sj_heap *heap)
     free(heap->gray.items);
     free(heap->snapshots.data);
     free(heap->record.data);
+    free(heap->drafts.items);
+    free(heap->hints.items);
     free(heap->ownerships.items);
     for (int i = 0; i < SJ_LOAD_DEPTH; i++)
         msgpack_zone_free(heap->zones[i]);
-    sj_arena_free(&heap->pool.chunks);
+    sj_pool_free(&heap->pool);
 }
 
 sj_object *sj_node_new(sj_heap *heap, sj_kind kind, uint8_t width, sj_object *owner)
@@ -97,6 +99,10 @@ static bool is_inline(const sj_object *object, const void *part)
 
 static void free_items(sj_heap *heap, sj_object *object)
 {
+    if (SJ_UNLIKELY(object->flags & SJ_HINTED)) {
+        object->flags &= ~SJ_HINTED;
+        sj_drop_hints(&heap->hints);
+    }
     if (object->items == NULL || is_inline(object, object->items))
         return;
     if (object->kind == SJ_KIND_STACK)

@@ -19,6 +19,7 @@
 
 #include "objstore/pack.h"
 #include "objstore/store.h"
+#include "txn/hints.h"
 #include "txn/object.h"
 #include "txn/symbol.h"
 #include "txn/table.h"
@@ -54,6 +55,12 @@ typedef struct sj_ownership {
     bool is_new_owner;
 } sj_ownership;
 
+/* A record that has been packed and not yet put. One of size 0 is to be removed. */
+typedef struct sj_draft {
+    uint64_t id;
+    size_t start, size;
+} sj_draft;
+
 enum {
     SJ_ROOT_ID = 1,
     SJ_LOAD_DEPTH = 24 /* Reading a record may read a class, and so on, this deep. */
@@ -88,6 +95,8 @@ struct sj_heap {
     sj_class *node_class; /* Of tree nodes, big integers and lost objects. It has no properties. */
     sj_class *literal_classes[SJ_KIND_COUNT];
     sj_buffer record;
+    SJ_ARRAY(sj_draft) drafts; /* In that buffer. */
+    sj_hints hints;
     SJ_ARRAY(sj_ownership) ownerships; /* Noted, and not yet written. */
     msgpack_zone *zones[SJ_LOAD_DEPTH];
     int load_depth;

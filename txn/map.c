@@ -113,6 +113,28 @@ void sj_map_insert(sj_heap *heap, sj_object *map, const sj_value *entry)
         gap[i] = entry[i];
 }
 
+/* At the start of a leaf, the key may belong in the one before. */
+void sj_map_insert_at(sj_heap *heap, const sj_cursor *cursor, const sj_value *entry)
+{
+    sj_object *leaf = cursor->nodes[0];
+    if (cursor->positions[0] == 0 || cursor->positions[0] >= leaf->count ||
+        leaf->count == sj_node_limit(leaf))
+        sj_map_insert(heap, cursor->nodes[cursor->height], entry);
+    else
+        memcpy(sj_node_open(heap, leaf, cursor->positions[0], 1), entry, leaf->width);
+}
+
+sj_value *sj_map_last(sj_heap *heap, sj_object *map, sj_cursor *cursor)
+{
+    cursor->height = map->height;
+    for (sj_object *node = map;; node = sj_child(heap, node, node->count - 1)) {
+        cursor->nodes[node->height] = node;
+        cursor->positions[node->height] = node->count - 1;
+        if (node->height == 0)
+            return entry_at(node, node->count - 1);
+    }
+}
+
 bool sj_map_remove(sj_heap *heap, sj_object *map, sj_value first)
 {
     sj_cursor cursor;

@@ -21,6 +21,10 @@ sj_value *sj_map_next(sj_heap *heap, sj_cursor *cursor);
 sj_value *sj_map_change(sj_heap *heap, const sj_cursor *cursor);
 
 void sj_map_insert(sj_heap *heap, sj_object *map, const sj_value *entry);
+/* The same, but quicker with the cursor that a search for the key left, if it found no such key. */
+void sj_map_insert_at(sj_heap *heap, const sj_cursor *cursor, const sj_value *entry);
+/* Puts the cursor on the last entry, of a map that has one. */
+sj_value *sj_map_last(sj_heap *heap, sj_object *map, sj_cursor *cursor);
 /* Removes the entry whose first value has this key and payload. Returns whether there was one. */
 bool sj_map_remove(sj_heap *heap, sj_object *map, sj_value first);
 

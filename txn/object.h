@@ -42,7 +42,8 @@ enum {
     SJ_UNWRITTEN = 1 << 6,   /* Gets its first record in the batch that is being written. */
     SJ_TRANSFERRED = 1 << 7, /* Its owner may differ from the one in its record. */
     SJ_MARKED = 1 << 9,
-    SJ_KEPT = 1 << 10 /* Stays resident through the eviction under way. */
+    SJ_HINTED = 1 << 11, /* See txn/hints.h. */
+    SJ_KEPT = 1 << 10    /* Stays resident through the eviction under way. */
 };
 
 /* A reference may be used without further thought if its second word is no less than the object's bar.

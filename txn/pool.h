@@ -10,15 +10,22 @@ enum {
 #ifdef SJ_CHECKED
     SJ_POOL_LARGEST = 0
 #else
-    SJ_POOL_LARGEST = 512
+    SJ_POOL_LARGEST = 2048
 #endif
 };
 
 typedef struct sj_pool {
     size_t bytes;
     void *free_lists[SJ_POOL_LARGEST / SJ_POOL_UNIT + 1];
-    sj_arena chunks;
+    SJ_ARRAY(void *) chunks;
+    char *next; /* The rest of the last chunk. */
+    size_t left;
 } sj_pool;
+
+/* A block that has never been used. The size is a multiple of the unit. */
+void *sj_pool_carve(sj_pool *pool, size_t size);
+/* Frees all the blocks that are not large. */
+void sj_pool_free(sj_pool *pool);
 
 /* The block is not zeroed. The size must not be 0. */
 static inline void *sj_pool_take(sj_pool *pool, size_t size)
@@ -29,7 +36,7 @@ static inline void *sj_pool_take(sj_pool *pool, size_t size)
     size_t units = (size + SJ_POOL_UNIT - 1) / SJ_POOL_UNIT;
     void **block = pool->free_lists[units];
     if (SJ_UNLIKELY(block == NULL))
-        return sj_arena_allocate(&pool->chunks, units * SJ_POOL_UNIT);
+        return sj_pool_carve(pool, units * SJ_POOL_UNIT);
     pool->free_lists[units] = *block;
     return block;
 }

@@ -121,6 +121,14 @@ void sj_sequence_append(sj_heap *heap, sj_object *sequence, sj_value item)
 
 void sj_sequence_append_run(sj_heap *heap, sj_object *sequence, sj_run run)
 {
+    if (sequence->height == 0 && sequence->width == run.width && run.count > 0 &&
+        sequence->count + run.count <= sequence->capacity) {
+        sj_touch(heap, sequence);
+        memcpy((char *)sequence->items + (size_t)sequence->count * run.width, run.items,
+               run.count * run.width);
+        sequence->count += (uint32_t)run.count;
+        return;
+    }
     while (run.count > 0) {
         sj_cursor cursor;
         uint64_t index = sj_sequence_length(sequence);

@@ -21,7 +21,7 @@ sj_word_entry *sj_word_table_find(const sj_word_table *table, uint64_t key)
 static void grow(sj_word_table *table)
 {
     sj_word_table larger = {.count = table->count, .capacity = SJ_MAX(table->capacity * 2, 16)};
-    larger.entries = sj_allocate(larger.capacity * sizeof(sj_word_entry));
+    larger.entries = sj_allocate_table(larger.capacity * sizeof(sj_word_entry));
     for (size_t i = 0; i < table->capacity; i++) {
         if (table->entries[i].key != 0)
             *probe(&larger, table->entries[i].key) = table->entries[i];

@@ -95,6 +95,7 @@ static void restore(sj_heap *heap, const snapshot *taken, const char *contents)
 
 void sj_roll_back(sj_heap *heap, sj_savepoint savepoint)
 {
+    sj_drop_hints(&heap->hints);
     while (heap->snapshots.size > savepoint.snapshot_size) {
         const snapshot *taken = previous_snapshot(heap, &heap->snapshots.size);
         if (taken->object->id < savepoint.first_new_id || sj_is_destroyed(&taken->before))

@@ -144,8 +144,14 @@ void sj_write_value(sj_heap *heap, msgpack_packer *packer, sj_value value)
 static void write_values(sj_heap *heap, msgpack_packer *packer, const sj_value *values, size_t count)
 {
     msgpack_pack_array(packer, count);
-    for (size_t i = 0; i < count; i++)
-        sj_write_value(heap, packer, values[i]);
+    for (size_t i = 0, nils = 0; i < count; i += SJ_MAX(nils, 1)) {
+        for (nils = 0; i + nils < count && sj_is_nil(values[i + nils]);)
+            nils++;
+        if (nils > 0)
+            sj_pack_nils(packer, nils);
+        else
+            sj_write_value(heap, packer, values[i]);
+    }
 }
 
 static void write_items(sj_heap *heap, msgpack_packer *packer, const sj_object *object)
@@ -177,9 +183,31 @@ static uint64_t owner_id(const sj_object *object)
     return object->owner != NULL ? object->owner->id : 0;
 }
 
-static void put_record(sj_heap *heap, sj_object *object)
+static int compare_drafts(const void *first, const void *second)
 {
+    uint64_t ids[] = {((const sj_draft *)first)->id, ((const sj_draft *)second)->id};
+    return (ids[0] > ids[1]) - (ids[0] < ids[1]);
+}
+
+/* In order of id, new records only ever go at the end of the table. That fills its pages, and logs the least.
+ */
+static void put_drafts(sj_heap *heap)
+{
+    if (heap->drafts.count > 1)
+        qsort(heap->drafts.items, heap->drafts.count, sizeof(sj_draft), compare_drafts);
+    for (const sj_draft *draft = heap->drafts.items; heap->drafts.count > 0; draft++, heap->drafts.count--) {
+        if (draft->size == 0)
+            sj_store_delete(heap->store, SJ_TABLE_OBJECTS, sj_number_key(draft->id));
+        else
+            sj_store_put(heap->store, SJ_TABLE_OBJECTS, sj_number_key(draft->id),
+                         (sj_bytes){heap->record.data + draft->start, draft->size});
+    }
     sj_buffer_truncate(&heap->record, 0);
+}
+
+static void draft_record(sj_heap *heap, sj_object *object)
+{
+    size_t start = heap->record.size;
     msgpack_packer packer = sj_packer(&heap->record);
     msgpack_pack_array(&packer, object->kind == SJ_KIND_PLAIN ? 6 : 9);
     msgpack_pack_uint64(&packer, owner_id(object));
@@ -190,7 +218,7 @@ static void put_record(sj_heap *heap, sj_object *object)
     write_values(heap, &packer, object->slots, sj_slot_count(object));
     if (object->kind != SJ_KIND_PLAIN)
         write_items(heap, &packer, object);
-    sj_store_put(heap->store, SJ_TABLE_OBJECTS, sj_number_key(object->id), sj_buffer_bytes(&heap->record));
+    SJ_PUSH(heap->drafts, (sj_draft){object->id, start, heap->record.size - start});
     if (object->owner != NULL)
         sj_make_old(heap, object->owner);
 }
@@ -247,11 +275,11 @@ static void write_object(sj_heap *heap, sj_object *object, sj_objects *gone)
     if (!goes_with_owner)
         reindex(heap, object->id, indexed_owner(heap, object), is_gone ? NULL : object->owner);
     if (!is_gone) {
-        put_record(heap, object);
+        draft_record(heap, object);
         return;
     }
     if (!goes_with_owner && !(object->flags & SJ_UNWRITTEN))
-        sj_store_delete(heap->store, SJ_TABLE_OBJECTS, sj_number_key(object->id));
+        SJ_PUSH(heap->drafts, (sj_draft){.id = object->id});
     SJ_PUSH(*gone, object);
 }
 
@@ -259,8 +287,13 @@ void sj_write_objects(sj_heap *heap)
 {
     SJ_ASSERT(!heap->is_undoing, "a batch closes between turns");
     sj_objects *gone = &heap->gray;
-    for (size_t i = 0; i < heap->dirty.count; i++)
+    sj_buffer_truncate(&heap->record, 0);
+    for (size_t i = 0; i < heap->dirty.count; i++) {
         write_object(heap, heap->dirty.items[i], gone);
+        if (heap->record.size > heap->cache_size / 4)
+            put_drafts(heap);
+    }
+    put_drafts(heap);
     sj_write_ownerships(heap);
     /* Only now is it known what a dead process still owned, since its last turn may have given things away.
      */

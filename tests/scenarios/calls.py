@@ -226,14 +226,17 @@ def test_a_paused_engine_takes_no_calls(sandbox):
 def test_a_visitor_cannot_reach_the_host(sandbox):
     a, b = (engine.up() for engine in engines(sandbox, "ab"))
     program = """
+        Helper: class = (public publish: op () = { Engine.publish("spy", process) });
+        Child: class (Agent) = (public live: sponsored op (cause: Exception|Nil) = { Console.print("child ", *.permit.canUseHost) });
         Spy: class (Agent, MeetingAgent, EventProcess) = (public
           outside: op () = out;
           attempt: op () = {
-            try { Engine.publish("spy", *) } catch PermitViolated { Console.print("no publish") };
+            try { Helper().publish() } catch PermitViolated { Console.print("no publish") };
+            Child();
             try { Http.get("http://127.0.0.1:%d/") } catch PermitViolated { Console.print("no http") };
             try { *.outside() } catch PermitViolated { Console.print("no out") } };
           live: sponsored op (cause: Exception|Nil) = { *.go(Ticket(nil, Engine.peer("b"))); *.attempt(); *.getEvent(nil, nil) });
         if Engine.arguments.length == 0 { Spy() } else { here@MeetingPlace.meet(Petition(nil, Spy.name), nil)@Spy.attempt() }""" % free_port()
     a.submit(program)
     b.submit(program, "--", "host")
-    assert b.await_lines(6) == ["no publish", "no http", "no out"] * 2
+    assert sorted(b.await_lines(8)) == sorted(["no publish", "no http", "no out", "child false"] * 2)

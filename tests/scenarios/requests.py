@@ -26,13 +26,13 @@ def test_requests_and_responses(sandbox):
             Console.print(got.status, got.body, got.octets, got.headers["x-one"], got.attempts, got.isSuccess);
             for path: String in List[String]("/latin", "/wide", "/moved") { Console.print(Http.get(url + path).body) };
             for body: Object in List("plain", "[1]", $"41", Dictionary[String, Object]("k", List(1.5))) { Console.print(Http.post(url, body).body) };
-            for method: String in List[String]("PUT", "DELETE", "HEAD") { Console.print(Http.request(HttpRequest(method, url)).status) }
-            """) == ['200é$"c3a9"1, 21true', "é", "é", "unzipped", "plain", "[1]", "A", '{"k":[1.5]}', "201", "201", "201"]
+            for method: String in List[String]("PUT", "DELETE", "HEAD") { Console.print(Http.request(HttpRequest(method, url + "/moved")).status) }
+            """) == ['200é$"c3a9"1, 21true', "é", "é", "unzipped", "plain", "[1]", "A", '{"k":[1.5]}', "302", "302", "200"]
         assert (mock.seen[0].headers["X-Mine"], mock.seen[0].headers["X-Empty"]) == ("m", "")
         assert [(seen.method, seen.headers["Content-Type"]) for seen in mock.seen[5:]] == [
             ("POST", "text/plain; charset=utf-8"), ("POST", "application/json"), ("POST", "application/octet-stream"), ("POST", "application/json"),
-            ("PUT", None), ("DELETE", None), ("HEAD", None)]
-        assert len({seen.headers["Idempotency-Key"] for seen in mock.seen}) == len(mock.seen) - 1
+            ("PUT", None), ("DELETE", None), ("HEAD", None), ("HEAD", None)]
+        assert len({seen.headers["Idempotency-Key"] for seen in mock.seen}) == len(mock.seen) - 2
         count = len(mock.seen)
         sandbox.run("replay")
         assert len(mock.seen) == count
@@ -86,6 +86,17 @@ def test_a_request_keeps_its_key_and_its_pause_through_crashes(sandbox):
         assert len(mock.seen) == 2
         sandbox.run("run", **faked_time("+3001"))
         assert sandbox.logs() == ["before", "not held up", "ok"] and len({seen.headers["Idempotency-Key"] for seen in mock.seen}) == 1
+
+
+def test_a_request_ends_with_its_process(sandbox):
+    release = threading.Event()
+    with Mock(lambda seen: (release.wait(PATIENCE) and 200,)) as mock:
+        sandbox.write("p.tele", f'request: = HttpRequest("GET", "{mock.url}"); request.timeout = 86400; Http.request(request)')
+        engine = sandbox.start("run", "p.tele")
+        until(lambda: mock.seen)
+        sandbox.run("kill", "Main")
+        assert until(lambda: engine.poll() is not None)
+        release.set()
 
 
 def test_more_requests_than_transfers(sandbox):

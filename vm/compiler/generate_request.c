@@ -127,8 +127,11 @@ static sj_opcode choose_opcode(const sj_generator *generator, const sj_node *nod
         *shortcut = SJ_SHORTCUT_SETTER;
         return SJ_OP_SET;
     }
-    bool is_list =
-        (sj_prepare_class(generator->classes, node->left->type.class)->traits & SJ_TRAIT_LIST) != 0;
+    unsigned traits = sj_prepare_class(generator->classes, node->left->type.class)->traits;
+    bool is_list = (traits & SJ_TRAIT_LIST) != 0;
+    *shortcut = SJ_SHORTCUT_DICTIONARY;
+    if ((traits & SJ_TRAIT_DICTIONARY) && node->name == names[SJ_NAME_GET] && node->count == 1)
+        return SJ_OP_LOOK_UP;
     *shortcut = SJ_SHORTCUT_SEQUENCE;
     if (is_list && node->name == names[SJ_NAME_LENGTH])
         return SJ_OP_LENGTH;

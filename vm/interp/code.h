@@ -61,6 +61,7 @@
     X(SET)           /* b.attribute = c */                                                                   \
     X(LENGTH)                                                                                                \
     X(INDEX)                                                                                                 \
+    X(LOOK_UP)                                                                                               \
     X(INCLUDE)                                                                                               \
     X(SET_INDEX)          /* b[c] = the register in `jump` */                                                \
     X(NEW)                /* a and b = a new instance of the class in the payload */                         \
@@ -122,7 +123,8 @@ typedef struct sj_target {
     sj_code *code; /* Compiled on first use. */
     uint32_t fixed_count;
     bool is_varying;
-    bool passes_rest; /* A mix-in's constructor, whose varying arguments are those it does not take. */
+    bool is_simple_native; /* Its arguments and result pass by reference, protected or not. */
+    bool passes_rest;      /* A mix-in's constructor, whose varying arguments are those it does not take. */
     sj_check *parameters;
     sj_check result;
 } sj_target;
@@ -133,8 +135,9 @@ typedef enum sj_shortcut {
     SJ_SHORTCUT_CODE,
     SJ_SHORTCUT_GETTER,
     SJ_SHORTCUT_SETTER,
-    SJ_SHORTCUT_SEQUENCE, /* The predefined method of any list. */
-    SJ_SHORTCUT_VALUES    /* That of a list of any values. */
+    SJ_SHORTCUT_DICTIONARY, /* The predefined method of a hashed one. */
+    SJ_SHORTCUT_SEQUENCE,   /* The predefined method of any list. */
+    SJ_SHORTCUT_VALUES      /* That of a list of any values. */
 } sj_shortcut;
 
 /* One request in the source, and what it found last time. */

@@ -74,6 +74,9 @@ bool sj_same(sj_vm *vm, sj_value first, sj_value second, sj_object *holder);
 uint64_t sj_hash_with_memo(sj_vm *vm, sj_value value, sj_object *holder, bool by_identity,
                            sj_word_table *memo);
 
+/* The same for a key that sj_is_plain_key. */
+uint64_t sj_hash_plain(const sj_vm *vm, sj_value key);
+
 static inline uint64_t sj_hash(sj_vm *vm, sj_value value, sj_object *holder, bool by_identity)
 {
     return sj_hash_with_memo(vm, value, holder, by_identity, NULL);

@@ -24,15 +24,21 @@ static uint64_t combine(uint64_t hash, uint64_t part)
     return sj_mix(hash + part);
 }
 
+static inline uint64_t hash_run(uint64_t hash, sj_run run)
+{
+    for (size_t i = 0; i < run.count; i++) {
+        hash = (hash ^ sj_run_unit(run, i)) * UINT64_C(0x9e3779b97f4a7c15);
+        hash ^= hash >> 32;
+    }
+    return hash;
+}
+
 static uint64_t hash_packed(sj_vm *vm, sj_object *sequence, uint64_t hash)
 {
     uint64_t length = sj_sequence_length(sequence);
     for (uint64_t at = 0; at < length;) {
         sj_run run = sj_sequence_run(vm->heap, sequence, at, length);
-        for (size_t i = 0; i < run.count; i++) {
-            hash = (hash ^ sj_run_unit(run, i)) * UINT64_C(0x9e3779b97f4a7c15);
-            hash ^= hash >> 32;
-        }
+        hash = hash_run(hash, run);
         at += run.count;
     }
     sj_charge_for(vm, length / SJ_ITEMS_PER_CLICK);
@@ -122,4 +128,17 @@ uint64_t sj_hash_with_memo(sj_vm *vm, sj_value value, sj_object *holder, bool by
     if (object != NULL && !sj_is_constant(object) && !sj_has_trait(object, SJ_TRAIT_PROTECTED))
         return combine(vm->hash_seed, object->id) >> SJ_STAMP_SHIFT;
     return hash_value(&(hasher){vm, memo}, value, holder, FULL_BUDGET) >> SJ_STAMP_SHIFT;
+}
+
+uint64_t sj_hash_plain(const sj_vm *vm, sj_value key)
+{
+    if (sj_is(key, SJ_REFERENCE)) {
+        const sj_object *string = key.as.object;
+        uint64_t start = vm->hash_seed + string->class->definition->name->hash;
+        return combine(hash_run(start, (sj_run){string->items, string->count, 1}), string->count) >>
+               SJ_STAMP_SHIFT;
+    }
+    bool is_symbol = sj_is(key, SJ_IDENTIFIER) || sj_is(key, SJ_CLASS_NAME);
+    return combine(vm->hash_seed, is_symbol ? key.as.symbol->hash : (uint64_t)key.as.integer) >>
+           SJ_STAMP_SHIFT;
 }

@@ -5,6 +5,7 @@
  * Values are copied word by word, because a wide load after two narrow stores stalls the processor. */
 #include "txn/sequence.h"
 #include "vm/interp/package.h"
+#include "vm/interp/set.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/scheduler.h"
 
@@ -495,6 +496,18 @@ op_INDEX : {
         OPERATE_AT_SITE();
     sj_value item = sj_seen_through(B, sj_sequence_get(heap, B.as.object, index));
     GIVE(integer, item.as.integer, item.meta);
+}
+op_LOOK_UP : {
+    if (!IS_QUICK(B, pc->as.site) || !sj_satisfies_quickly(pc->as.site->check, C) ||
+        !sj_is_plain_key(B.as.object, C))
+        OPERATE_AT_SITE();
+    vm->clicks = clicks;
+    const sj_value *entry = sj_set_look_up(vm, B.as.object, C);
+    clicks = vm->clicks;
+    if (entry == NULL)
+        OPERATE_AT_SITE();
+    uint64_t meta = entry[SJ_ENTRY_VALUE].meta | sj_protection_of(B);
+    GIVE(integer, entry[SJ_ENTRY_VALUE].as.integer, meta);
 }
 op_SET_INDEX : {
     const sj_value *item = &REGISTER(pc->jump);

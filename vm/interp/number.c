@@ -143,6 +143,19 @@ static void format_real(sj_buffer *out, double real)
         sj_buffer_format(out, "%.*s.%s", exponent + 1, digits, digits + exponent + 1);
 }
 
+sj_bytes sj_format_small(char room[SJ_MOST_SMALL_DIGITS], int64_t integer)
+{
+    char *start = room + SJ_MOST_SMALL_DIGITS;
+    uint64_t rest = integer < 0 ? -(uint64_t)integer : (uint64_t)integer;
+    do {
+        *--start = (char)('0' + rest % 10);
+        rest /= 10;
+    } while (rest > 0);
+    if (integer < 0)
+        *--start = '-';
+    return (sj_bytes){start, (size_t)(room + SJ_MOST_SMALL_DIGITS - start)};
+}
+
 void sj_format_number(sj_buffer *out, sj_value number)
 {
     if (sj_is(number, SJ_REAL)) {

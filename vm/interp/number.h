@@ -49,4 +49,11 @@ double sj_parse_real(sj_bytes text);
 /* Appends a literal. A real gets the fewest digits that read back as it. */
 void sj_format_number(sj_buffer *out, sj_value number);
 
+enum {
+    SJ_MOST_SMALL_DIGITS = 20 /* With a sign. */
+};
+
+/* The text is within the room. */
+sj_bytes sj_format_small(char room[SJ_MOST_SMALL_DIGITS], int64_t integer);
+
 #endif

@@ -247,6 +247,10 @@ static void open_shortcut(sj_vm *vm, sj_site *site, sj_target *target)
         fits = target->method->body != NULL;
     else if (site->shortcut == SJ_SHORTCUT_GETTER || site->shortcut == SJ_SHORTCUT_SETTER)
         fits = is_accessor && check->type.passage == SJ_BY_REFERENCE;
+    else if (site->shortcut == SJ_SHORTCUT_DICTIONARY)
+        fits = target->native != NULL &&
+               (target->responder->traits & (SJ_TRAIT_MATCHES_EQUAL | SJ_TRAIT_MATCHES_SAME)) &&
+               target->method->feature->definition == sj_known(vm, SJ_CLASS_DICTIONARY)->definition;
     else if (site->shortcut != SJ_SHORTCUT_NONE)
         fits = is_list_native(vm, target) &&
                (site->shortcut == SJ_SHORTCUT_SEQUENCE || target->responder->shape.kind == SJ_KIND_VALUES);
@@ -406,11 +410,32 @@ sj_outcome sj_delegate(sj_vm *vm, const char *selector)
     return SJ_DELEGATED;
 }
 
-static sj_outcome perform_native(sj_vm *vm, request *request)
+static inline bool is_usable_as_it_is(sj_value reference, const sj_object *holder)
+{
+    const sj_object *object = reference.as.object;
+    return sj_is(reference, SJ_REFERENCE) && object->class != NULL && reference.meta >= object->bar &&
+           (object->owner == holder || object->owner == NULL);
+}
+
+/* Returns false if some argument needs the general way. Passing one twice does no harm. */
+static inline bool pass_simply(const sj_target *target, sj_value *window, const sj_object *home)
+{
+    for (uint32_t i = 0; i < target->fixed_count; i++) {
+        const sj_check *check = &target->parameters[i];
+        sj_value *argument = &window[1 + i];
+        if (!sj_satisfies_quickly(check, *argument) ||
+            (sj_is_reference(*argument) && !is_usable_as_it_is(*argument, home)))
+            return false;
+        if (check->type.passage == SJ_BY_PROTECTED && sj_is(*argument, SJ_REFERENCE))
+            argument->meta |= SJ_PROTECTED;
+    }
+    return true;
+}
+
+/* The arguments have been passed. */
+static inline sj_outcome perform_native(sj_vm *vm, request *request)
 {
     sj_target *target = request->target;
-    if (pass_arguments(vm, request, 0) == SJ_THROWN)
-        return SJ_THROWN;
     vm->home = request->to;
     int64_t clicks = vm->clicks;
     sj_outcome outcome = target->native(vm, request->window, request->count);
@@ -425,12 +450,16 @@ static sj_outcome perform_native(sj_vm *vm, request *request)
     if (outcome != SJ_RETURNED)
         return outcome;
     sj_value result = target->method->has_result ? request->window[0] : sj_nil();
+    if (target->is_simple_native && request->to == request->from) {
+        *sj_register_at(vm->stack->top, vm->stack->top->pc->a) = result;
+        return SJ_RETURNED;
+    }
     return deliver(vm, target->method,
                    target->result.type.passage != SJ_BY_REFERENCE ? &target->result : NULL, result,
                    request->to);
 }
 
-sj_outcome sj_request(sj_vm *vm, sj_site *site, sj_value *window)
+__attribute__((noinline)) static sj_outcome request_generally(sj_vm *vm, sj_site *site, sj_value *window)
 {
     sj_object *from = vm->stack->top->home;
     request request = {site, NULL, window, site->count, from, from};
@@ -456,8 +485,22 @@ sj_outcome sj_request(sj_vm *vm, sj_site *site, sj_value *window)
     if (sj_is(request.window[0], SJ_VOID))
         return sj_throw_void(vm);
     if (target->native != NULL)
-        return perform_native(vm, &request);
+        return pass_arguments(vm, &request, 0) == SJ_THROWN ? SJ_THROWN : perform_native(vm, &request);
     return target->slot != SJ_NO_SLOT ? access_property(vm, &request) : enter(vm, &request);
+}
+
+/* A site that last found a simple native for this class goes straight to it. */
+sj_outcome sj_request(sj_vm *vm, sj_site *site, sj_value *window)
+{
+    sj_object *home = vm->stack->top->home;
+    sj_target *target = site->target;
+    uintptr_t key = is_usable_as_it_is(window[0], home) ? (uintptr_t)window[0].as.object->class
+                    : sj_tag_of(window[0]) < SJ_CLASS   ? (uintptr_t)vm->classes.by_tag[sj_tag_of(window[0])]
+                                                        : UINTPTR_MAX;
+    if (key == site->key && target->is_simple_native && site->count == target->fixed_count &&
+        !site->has_spread && site->padding == 0 && pass_simply(target, window, home))
+        return perform_native(vm, &(request){site, target, window, site->count, home, home});
+    return request_generally(vm, site, window);
 }
 
 sj_outcome sj_request_with(sj_vm *vm, sj_site *site, sj_value responder, sj_value first, sj_value second)

@@ -45,10 +45,30 @@ typedef struct sj_search {
     uint64_t hash;
     sj_value *entry; /* NULL if nothing matches. */
     sj_cursor cursor;
+    bool is_first;      /* The set has an index, and no entry before has this hash. */
+    sj_cursor in_index; /* If so, where it is or would be. */
 } sj_search;
+
+/* Whether hashing and matching the key in this set is free of charge, and needs nothing that is not resident.
+ */
+static inline bool sj_is_plain_key(const sj_object *set, sj_value key)
+{
+    enum {
+        LONGEST_FREE = SJ_ITEMS_PER_CLICK * SJ_ITEMS_PER_CLICK - 1
+    };
+    if (!sj_is(key, SJ_REFERENCE))
+        return sj_tag_of(key) < SJ_CLASS && !sj_is(key, SJ_REAL);
+    const sj_object *string = key.as.object;
+    return string->class != NULL && string->kind == SJ_KIND_TEXT && string->width == 1 && string->count > 0 &&
+           string->count <= LONGEST_FREE && key.meta >= string->bar &&
+           (string->owner == set->owner || string->owner == NULL) &&
+           !sj_has_trait(set, SJ_TRAIT_MATCHES_SAME);
+}
 
 /* The set must be hashed. Returns the entry. */
 sj_value *sj_set_find(sj_vm *vm, sj_object *set, sj_value key, sj_search *search);
+/* The same, for reading only, which is quicker. */
+const sj_value *sj_set_look_up(sj_vm *vm, sj_object *set, sj_value key);
 /* Finds an entry by its serial number. The hash is that entry's, or 0. */
 sj_value *sj_set_find_serial(sj_vm *vm, sj_object *set, uint64_t serial, sj_search *search);
 /* Includes the key last, in place of any that the search found. A set ignores the value. */

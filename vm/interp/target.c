@@ -37,6 +37,10 @@ sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position,
     /* A getter lends its result, whatever the passage says. */
     if (method->feature->is_attribute && target->result.type.passage == SJ_BY_OWNER)
         target->result.type.passage = SJ_BY_REFERENCE;
+    target->is_simple_native =
+        method->native != NULL && !target->is_varying && target->result.type.passage == SJ_BY_REFERENCE;
+    for (uint32_t i = 0; i < method->fixed_count; i++)
+        target->is_simple_native &= target->parameters[i].type.passage <= SJ_BY_PROTECTED;
     sj_word_table_add(&class->targets, (uintptr_t)method)->as.pointer = target;
     return target;
 }

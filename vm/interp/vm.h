@@ -74,7 +74,8 @@ struct sj_vm {
     uint32_t atomic_depth;
     bool has_repaired;       /* A handler has caught the exhaustion of a permit. */
     uint64_t last_sync_turn; /* The last one that ended in Engine.sync. */
-    int64_t settled_clicks;  /* Those already in `charges`, and likewise the ids. */
+    uint64_t last_cut_turn;
+    int64_t settled_clicks; /* Those already in `charges`, and likewise the ids. */
     uint64_t settled_id;
     SJ_ARRAY(sj_charge) charges;
     sj_word_table charge_index; /* Process id to 1 more than its place there. */
@@ -85,7 +86,8 @@ struct sj_vm {
     sj_word_table passports; /* Those whose signatures have been checked; see classes/passport.c. */
 
     sj_call_hooks call_hooks;
-    bool has_errands; /* There may be new ones; see vm/sched/errand.h. */
+    bool has_errands;      /* There may be new ones; see vm/sched/errand.h. */
+    bool has_lost_errands; /* One may have ended with no report. */
 
     uint64_t hash_seed;
     sj_code engine_code;

@@ -132,19 +132,37 @@ bool sj_is_permitted(sj_vm *vm, int action, const char *operation)
     return false;
 }
 
+/* The outermost frame that runs under the current sponsor. */
+static const sj_frame *first_sponsored_frame(const sj_stack *stack)
+{
+    for (size_t i = stack->blocks.count; i-- > 0;) {
+        const sj_block *block = &stack->blocks.items[i];
+        if (block->kind == SJ_BLOCK_SPONSORED || block->kind == SJ_BLOCK_ENGINE)
+            return stack->frames + block->frame;
+    }
+    return stack->frames;
+}
+
+bool sj_is_driven_by_visitor(sj_vm *vm)
+{
+    const sj_object *checked = NULL;
+    for (const sj_frame *frame = first_sponsored_frame(vm->stack); frame <= vm->stack->top; frame++) {
+        if (frame->home != checked && !sj_is_nil(frame->home->slots[SJ_PROCESS_REGIONAL]) &&
+            sj_permit_in(vm, frame->home, SJ_PROCESS_REGIONAL).capabilities[SJ_PERMIT_CAN_USE_HOST] == 0)
+            return true;
+        checked = frame->home;
+    }
+    return false;
+}
+
 bool sj_may_use_host(sj_vm *vm, const char *operation)
 {
     if (!sj_is_permitted(vm, SJ_PERMIT_CAN_USE_HOST, operation))
         return false;
-    const sj_frame *frame = vm->stack->top;
-    while (frame > vm->stack->frames && sj_frame_is_predefined(frame))
-        frame--;
-    if (sj_is_nil(frame->home->slots[SJ_PROCESS_REGIONAL]) ||
-        sj_permit_in(vm, frame->home, SJ_PROCESS_REGIONAL).capabilities[SJ_PERMIT_CAN_USE_HOST] != 0)
+    if (!sj_is_driven_by_visitor(vm))
         return true;
     sj_throw(vm, SJ_CLASS_PERMIT_VIOLATED,
-             "%s needs canUseHost, which the regional permit of this object's owner does not grant",
-             operation);
+             "%s needs canUseHost, which a visitor whose method is under way lacks", operation);
     return false;
 }
 

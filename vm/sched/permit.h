@@ -42,8 +42,11 @@ sj_permit sj_permanent_permit(sj_vm *vm, const sj_object *process);
 sj_permit sj_current_permit(sj_vm *vm);
 /* Throws PermitViolated, naming the operation, unless the current permit grants the action. */
 bool sj_is_permitted(sj_vm *vm, int action, const char *operation);
-/* The same for canUseHost, which the regional permit of the current object's owner must grant too. So a
- * visitor gains nothing by being called by its host. */
+/* Whether a method is under way, under the current sponsor, whose owner's regional permit lacks canUseHost.
+ */
+bool sj_is_driven_by_visitor(sj_vm *vm);
+/* As sj_is_permitted for canUseHost; but it refuses that case too, so a visitor gains nothing by being
+ * called. */
 bool sj_may_use_host(sj_vm *vm, const char *operation);
 /* Checks the operand of a `restrict`, and makes the block's own copy of it. */
 sj_outcome sj_temporary_permit(sj_vm *vm, sj_value operand, sj_value *link);

@@ -146,6 +146,7 @@ static sj_object *stop_waiting(sj_vm *vm, sj_object *activation)
     sj_object *resource =
         sj_state_of(activation) == SJ_STATE_USING ? sj_part(vm, activation, SJ_ACTIVATION_SUBJECT) : NULL;
     sj_object *queue = sj_part(vm, activation, SJ_ACTIVATION_QUEUE);
+    vm->has_lost_errands |= sj_state_of(activation) == SJ_STATE_REQUESTING;
     clear_deadline(vm, activation);
     if (queue != NULL && !sj_is_gone(vm->heap, queue))
         sj_map_remove(vm->heap, queue,

@@ -63,6 +63,7 @@ static sj_outcome resume(sj_vm *vm, sj_value thrown, sj_value value)
 static void requeue(sj_vm *vm)
 {
     const sj_frame *frame = vm->stack->top;
+    vm->last_cut_turn = vm->txn->journal.turn;
     if (!sj_frame_point(frame)->is_back_edge)
         sj_set_slot(vm->heap, vm->activation, SJ_ACTIVATION_VALUE, *sj_register_at(frame, frame->pc->a));
     sj_make_ready(vm, vm->activation);

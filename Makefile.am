@@ -83,6 +83,8 @@ libengine_la_SOURCES = \
 	vm/compiler/input.c \
 	vm/compiler/input.h \
 	vm/compiler/lexer.c \
+	vm/compiler/likeness.c \
+	vm/compiler/likeness.h \
 	vm/compiler/macros.c \
 	vm/compiler/outline.c \
 	vm/compiler/outline.h \
@@ -118,6 +120,8 @@ libengine_la_SOURCES = \
 	vm/interp/hash.c \
 	vm/interp/interpreter.c \
 	vm/interp/known.h \
+	vm/interp/lineage.c \
+	vm/interp/lineage.h \
 	vm/interp/number.c \
 	vm/interp/number.h \
 	vm/interp/package.c \
@@ -331,6 +335,7 @@ libengine_la_SOURCES = \
 	recovery/report_processes.c \
 	recovery/report_space.c \
 	recovery/report_stack.c \
+	recovery/report_upgrade.c \
 	recovery/routes.c \
 	recovery/salvage.c \
 	recovery/session.c \
@@ -339,6 +344,12 @@ libengine_la_SOURCES = \
 	recovery/shapes.h \
 	recovery/sojourn.h \
 	recovery/summary.h \
+	recovery/upgrade.c \
+	recovery/upgrade.h \
+	recovery/upgrade_classes.c \
+	recovery/upgrade_frames.c \
+	recovery/upgrade_objects.c \
+	recovery/versions.c \
 	recovery/walk.c \
 	recovery/walk.h \
 	recovery/web.c \
@@ -397,6 +408,7 @@ sojourn_SOURCES = \
 	tools/backup.c \
 	tools/call.c \
 	tools/check.c \
+	tools/classes.c \
 	tools/command.c \
 	tools/command.h \
 	tools/dump.c \
@@ -427,6 +439,7 @@ sojourn_SOURCES = \
 	tools/stat.c \
 	tools/suspend.c \
 	tools/token.c \
+	tools/upgrade.c \
 	tools/verify.c
 
 # tests/run finds these by their sources' names.

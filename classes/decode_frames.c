@@ -102,6 +102,9 @@ static void take_frame(sj_decoder *decoder, sj_object *activation, sj_parts part
     sj_object *agent = activation->owner;
     const sj_definition *definition =
         decoder->definitions[sj_take_below(decoder, &parts, decoder->definition_count, "a source's number")];
+    if (sj_find_ancestor(&vm->classes, agent->class, definition) == NULL)
+        sj_refuse(decoder,
+                  "has a frame of a class that the agent is no member of, as it may after an upgrade");
     const sj_code *code =
         sj_find_code(vm, agent->class, definition, sj_take_text(decoder, &parts, "a method's name"));
     const sj_method *method = code != NULL ? code->target->method : NULL;

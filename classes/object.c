@@ -3,6 +3,7 @@
 #include "classes/offer.h"
 #include "vm/interp/catalog.h"
 #include "vm/interp/graph.h"
+#include "vm/interp/lineage.h"
 #include "vm/interp/package.h"
 #include "vm/sched/permit.h"
 #include "vm/sched/process.h"
@@ -87,13 +88,16 @@ SJ_NATIVE(object_size)
 
 SJ_NATIVE(is_instance)
 {
-    return sj_give(arguments, sj_boolean(responder_class(vm, arguments) == arguments[1].as.class));
+    return sj_give(arguments, sj_boolean(sj_are_versions(&vm->classes, responder_class(vm, arguments),
+                                                         arguments[1].as.class)));
 }
 
 SJ_NATIVE(is_instance_by_name)
 {
-    return sj_give(arguments, sj_boolean(sj_name_of_class(&vm->classes, responder_class(vm, arguments)) ==
-                                         arguments[1].as.symbol));
+    return sj_give(arguments,
+                   sj_boolean(sj_lineage_of(&vm->classes,
+                                            sj_name_of_class(&vm->classes, responder_class(vm, arguments))) ==
+                              sj_lineage_of(&vm->classes, arguments[1].as.symbol)));
 }
 
 SJ_NATIVE(is_member)

@@ -209,7 +209,7 @@ const sj_native_entry sj_process_natives[] = {
 
 // clang-format off
 const sj_slot_entry sj_process_slots[] = {
-    SJ_ROOT_SLOTS(SJ_SLOT_ENTRY)
+    SJ_ROOT_SLOTS(SJ_SLOT_ENTRY) SJ_UPGRADE_SLOTS(SJ_SLOT_ENTRY)
     SJ_PROGRAM_SLOTS(SJ_SLOT_ENTRY)
     SJ_ACTIVATION_SLOTS(SJ_SLOT_ENTRY)
     SJ_PROCESS_SLOTS(SJ_SLOT_ENTRY)

@@ -49,7 +49,7 @@ void sj_connect_calls(sj_engine *engine);
 /* Between turns. Each of these three sees to it that the waiter is released. */
 void sj_take_call(sj_engine *engine, const sj_call_request *request, sj_waiter *waiter);
 /* Replies with a kept call's answer, or that it has none yet. */
-void sj_ask_for_answer(sj_engine *engine, uint64_t call, sj_waiter *waiter);
+void sj_ask_for_answer(sj_engine *engine, uint64_t id, sj_waiter *waiter);
 /* Replies with the waiter's body. */
 void sj_reply(sj_engine *engine, sj_waiter *waiter, unsigned status);
 
@@ -57,7 +57,7 @@ void sj_reply(sj_engine *engine, sj_waiter *waiter, unsigned status);
  * be NULL. */
 void sj_add_error(sj_buffer *out, const char *kind, sj_bytes message, json_t *more);
 /* Puts such an error in the engine's message, for people. */
-void sj_tell_of_refusal(sj_engine *engine, sj_bytes error);
+void sj_tell_of_refusal(sj_engine *engine, sj_bytes text);
 void sj_release_replies(sj_switchboard *board, uint64_t durable_batch);
 /* For a waiter that is no longer to be released. It frees the body. */
 void sj_forget_waiter(sj_waiter *waiter);

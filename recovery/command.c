@@ -1,29 +1,40 @@
 /* Journals commands, and hands them to their performers. */
 #include "recovery/command.h"
 
+/* What comes before a command is journalled. */
+enum {
+    NOTHING = 0,
+    SOURCES = 1,  /* Its first operand is stored. */
+    NEW_BATCH = 2 /* It reads records, so every live object must have one. */
+};
+
 static const struct {
     const char *name;
     sj_performer *perform;
-    bool has_sources;
+    unsigned needs;
 } commands[] = {
-    {"run", sj_perform_run, true},
-    {"eval", sj_perform_eval, true},
-    {"abandon", sj_perform_abandon, false},
-    {"suspend", sj_perform_suspend, false},
-    {"resume", sj_perform_resume, false},
-    {"kill", sj_perform_kill, false},
-    {"gc", sj_perform_gc, false},
-    {"aside", sj_perform_aside, false},
-    {"befriend", sj_perform_befriend, false},
-    {"unfriend", sj_perform_unfriend, false},
-    {"fork", sj_perform_fork, false},
-    {"settle", sj_perform_settle, false},
-    {"contact", sj_perform_contact, false},
-    {"call", sj_perform_call, false},
-    {"report", sj_perform_report, false},
-    {"retain", sj_perform_retain, false},
-    {"revoke", sj_perform_revoke, false},
-    {"frame", sj_perform_frame, false},
+    {"run", sj_perform_run, SOURCES},
+    {"eval", sj_perform_eval, SOURCES},
+    {"abandon", sj_perform_abandon, NOTHING},
+    {"suspend", sj_perform_suspend, NOTHING},
+    {"resume", sj_perform_resume, NOTHING},
+    {"kill", sj_perform_kill, NOTHING},
+    {"gc", sj_perform_gc, NOTHING},
+    {"aside", sj_perform_aside, NOTHING},
+    {"befriend", sj_perform_befriend, NOTHING},
+    {"unfriend", sj_perform_unfriend, NOTHING},
+    {"fork", sj_perform_fork, NOTHING},
+    {"settle", sj_perform_settle, NOTHING},
+    {"contact", sj_perform_contact, NOTHING},
+    {"call", sj_perform_call, NOTHING},
+    {"report", sj_perform_report, NOTHING},
+    {"retain", sj_perform_retain, NOTHING},
+    {"revoke", sj_perform_revoke, NOTHING},
+    {"hold", sj_perform_hold, NEW_BATCH},
+    {"upgrade", sj_perform_upgrade, NEW_BATCH | SOURCES},
+    {"step", sj_perform_step, NEW_BATCH},
+    {"forget", sj_perform_forget, NEW_BATCH},
+    {"frame", sj_perform_frame, NOTHING},
 };
 
 msgpack_packer sj_begin_command(sj_engine *engine, const char *name, size_t operand_count)
@@ -76,7 +87,9 @@ void sj_perform_command(sj_engine *engine)
         if (++index == SJ_COUNT(commands))
             sj_fields_fail(&operands, "is no known command");
     }
-    if (commands[index].has_sources)
+    if (commands[index].needs & NEW_BATCH)
+        sj_batch_close(&engine->txn);
+    if (commands[index].needs & SOURCES)
         store_sources(engine, operands);
     sj_buffer_add(sj_journal_add(journal, SJ_INPUT_COMMAND).data, engine->command.data, engine->command.size);
     commands[index].perform(engine, &operands);

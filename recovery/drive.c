@@ -38,7 +38,8 @@ static sj_status drive(sj_engine *engine, void (*work)(void *context), void *con
     sj_buffer_truncate(&engine->message, 0);
     engine->is_running = true;
     sj_status status = sj_engine_try(engine, work, context);
-    engine->is_running = engine->is_stopping = false;
+    engine->is_running = false;
+    engine->is_stopping = false;
     engine->awaited_call = 0;
     engine->stop_at = INT64_MAX;
     if (status == SJ_OK && engine->output_error != 0) {

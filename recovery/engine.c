@@ -7,7 +7,7 @@
 #include "classes/library.h"
 #include "objstore/redo.h"
 #include "recovery/command.h"
-#include "recovery/report.h"
+#include "recovery/upgrade.h"
 #include "vm/sched/call.h"
 #include "vm/sched/process.h"
 
@@ -217,6 +217,7 @@ static void open_everything(void *context)
     engine->is_wrecked = opening->path != NULL && !directory->is_new;
     sj_open_tables(engine);
     sj_open_contents(engine);
+    sj_settle_upgrade(engine);
     engine->is_wrecked = false;
 }
 
@@ -320,6 +321,7 @@ void sj_engine_free(sj_engine *engine)
     if (engine == NULL)
         return;
     sj_stop_services(engine);
+    sj_free_upgrade_trial(engine->upgrade);
     sj_free_web(&engine->web);
     sj_free_errands(&engine->errands);
     sj_close_listeners(&engine->trip_listeners);

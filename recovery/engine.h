@@ -43,30 +43,32 @@ struct sj_engine {
     sj_gate gate;
     sj_vm vm;
     bool is_open;
+    bool is_running;
+    atomic_bool is_stopping;
     bool is_busy;          /* Opening failed because another process has the store. */
     bool is_wrecked;       /* It failed later than that, and the engine holds the lock. */
     uint64_t program;      /* The one that sj_engine_start started or found, or 0. */
     uint64_t ticket;       /* Unless this is 0, sj_engine_run returns when that input has ended. */
     uint64_t awaited_call; /* Likewise when this kept call has its answer, */
     int64_t stop_at;       /* and at this time by the steady clock. */
-    bool is_running;
 
     struct ev_loop *loop;
     ev_timer alarm;
     ev_async stop_signal;
-    atomic_bool is_stopping;
     sj_control *control;
     sj_courier *courier; /* From the first run until the end of an sj_engine_run. */
     sj_switchboard calls;
     sj_errands errands;
     sj_web web;
+    struct sj_upgrade_trial *upgrade; /* The last that this engine was asked for. */
+    int64_t next_upgrade_step;
     uint64_t opened_batch; /* What waited at the gate for batches up to this one has been let through. */
-    int output_error;
     sj_crash_note *crash_note;
     uint64_t careful_steps; /* After damage, each of this many steps begins a batch of its own. */
     bool is_step_alone;     /* The step under way does. */
-    uint64_t busy_process;  /* The last that was found to keep a followed program going. */
-    uint64_t reclaimed;     /* Records that `gc` has removed. */
+    int output_error;
+    uint64_t busy_process; /* The last that was found to keep a followed program going. */
+    uint64_t reclaimed;    /* Records that `gc` has removed. */
     sj_buffer command;
     sj_arena command_arena;
     /* By the steady clock. */

@@ -170,6 +170,15 @@ json_t *sj_json_text(sj_bytes text)
     return json_of_buffer(&escaped);
 }
 
+json_t *sj_json_version(const sj_definition *definition)
+{
+    sj_buffer text = {0};
+    sj_add_version(&text, definition);
+    json_t *version = json_string(sj_buffer_text(&text));
+    free(text.data);
+    return version;
+}
+
 json_t *sj_json_hex(const void *bytes, size_t size)
 {
     sj_buffer text = {0};

@@ -1,5 +1,6 @@
 /* The engine's loop: runs turns, decides when batches close, and lets through what waited for the disk. */
 #include "recovery/audit.h"
+#include "recovery/upgrade.h"
 #include "vm/sched/call.h"
 #include "vm/sched/outbox.h"
 #include "vm/sched/scheduler.h"
@@ -153,6 +154,19 @@ static void serve_callers(sj_engine *engine)
     sj_tidy_up(engine);
 }
 
+/* While others are ready, an upgrade takes half of the time. */
+static void tend_upgrade(sj_engine *engine)
+{
+    if (SJ_LIKELY(!sj_is_upgrading(engine)))
+        return;
+    int64_t start = sj_steady_clock();
+    if (start < engine->next_upgrade_step && !engine->is_paused && sj_is_any_ready(&engine->vm))
+        return;
+    sj_advance_upgrade(engine);
+    engine->next_upgrade_step = 2 * sj_steady_clock() - start;
+    poll_events(engine, EVRUN_NOWAIT);
+}
+
 static bool has_errand_news(const sj_engine *engine)
 {
     return engine->errands.has_news || engine->vm.has_lost_errands;
@@ -160,7 +174,8 @@ static bool has_errand_news(const sj_engine *engine)
 
 static bool has_news(const sj_engine *engine)
 {
-    return (engine->web.server != NULL && sj_server_has_news(engine->web.server)) ||
+    return sj_is_upgrading(engine) ||
+           (engine->web.server != NULL && sj_server_has_news(engine->web.server)) ||
            (!engine->is_paused && (engine->courier->has_news || has_errand_news(engine)));
 }
 
@@ -253,6 +268,7 @@ static void hand_on_helping(sj_engine *engine)
 static bool advance(sj_engine *engine)
 {
     sj_vm *vm = &engine->vm;
+    tend_upgrade(engine);
     serve_callers(engine);
     if (engine->is_paused) {
         idle(engine, SJ_NEVER);

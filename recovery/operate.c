@@ -187,11 +187,16 @@ void sj_command_gc(sj_report *report)
         sj_tidy_up(engine);
         sj_tell_progress(&engine->watcher, "collecting", id, report->vm->heap->next_id);
     }
+    uint64_t versions = sj_collect_versions(engine);
     sj_make_durable(engine);
     if (report->query->is_json)
-        sj_write_json_line(report, json_pack("{sIsI}", "processes", (json_int_t)owners, "removed",
-                                             (json_int_t)engine->reclaimed));
+        sj_write_json_line(report,
+                           json_pack("{sIsIsI}", "processes", (json_int_t)owners, "removed",
+                                     (json_int_t)engine->reclaimed, "versions", (json_int_t)versions));
     else
         fprintf(report->output, "collected %" PRIu64 " process%s, and removed %" PRIu64 " record%s\n", owners,
                 owners == 1 ? "" : "es", engine->reclaimed, sj_plural(engine->reclaimed));
+    if (versions > 0 && !report->query->is_json)
+        fprintf(report->output, "removed %" PRIu64 " unused version%s of classes\n", versions,
+                sj_plural(versions));
 }

@@ -79,6 +79,7 @@ static void tell_of_change(sj_engine *engine, const char *path, int64_t processe
     sj_tell(engine,
             "%s has changed since this store started it, and the old version still has %" PRId64
             " process%s. Choose one:\n"
+            "  sojourn upgrade FILE      moves them to the new version\n"
             "  sojourn run               resumes the old version\n"
             "  sojourn kill PROCESS      ends one of its processes; 'sojourn ps' lists them\n"
             "  sojourn run --again FILE  starts the new version beside it\n"
@@ -86,7 +87,7 @@ static void tell_of_change(sj_engine *engine, const char *path, int64_t processe
             path, processes, processes == 1 ? "" : "es");
 }
 
-static sj_bytes join_digests(sj_engine *engine, sj_sources sources)
+sj_bytes sj_join_digests(sj_engine *engine, sj_sources sources)
 {
     sj_digest *digests = SJ_NEW_ARRAY(&engine->command_arena, sj_digest, sources.count);
     for (size_t i = 0; i < sources.count; i++)
@@ -123,9 +124,9 @@ void sj_perform_run(sj_engine *engine, sj_fields *operands)
     sj_class *top_level = sj_take_sources(engine, operands, &sources);
     sj_bytes path = sj_field_bytes(operands);
     sj_object *earlier = find_program(vm, SJ_PROGRAM_PATH, path);
-    if (earlier != NULL && processes_of(earlier) == 0)
+    if (earlier != NULL && processes_of(earlier) == 0 && sj_is_nil(earlier->slots[SJ_PROGRAM_IS_HELD]))
         forget_program(vm, earlier);
-    sj_object *record = record_program(vm, path, join_digests(engine, sources), operands);
+    sj_object *record = record_program(vm, path, sj_join_digests(engine, sources), operands);
     sj_object *agent = sj_process_new(vm, top_level, sj_engine_place(vm), record);
     agent->flags |= SJ_INITIALIZED;
     agent->bar = 0;
@@ -150,7 +151,7 @@ uint64_t sj_start_unless_started(sj_engine *engine, sj_bytes packed, const char 
     if (!sj_is_text(sj_field_bytes(&fields), "run"))
         sj_fields_fail(&fields, "is no program");
     sj_sources sources = sj_unpack_sources(&engine->command_arena, sj_field_array(&fields));
-    sj_digest digest = sj_sha256(join_digests(engine, sources));
+    sj_digest digest = sj_sha256(sj_join_digests(engine, sources));
     const sj_object *same =
         find_program(vm, SJ_PROGRAM_DIGEST, (sj_bytes){(const char *)digest.bytes, SJ_DIGEST_SIZE});
     const sj_object *earlier = find_program(vm, SJ_PROGRAM_PATH, sj_field_bytes(&fields));

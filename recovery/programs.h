@@ -14,5 +14,7 @@ sj_status sj_start_packed(sj_engine *engine, sj_bytes packed, const char *path, 
 uint64_t sj_start_unless_started(sj_engine *engine, sj_bytes packed, const char *path, unsigned flags);
 /* How many of the store's programs have failed; or with an id, whether that one has. */
 uint64_t sj_count_failed_programs(sj_engine *engine, uint64_t id);
+/* End to end, in the engine's command arena. */
+sj_bytes sj_join_digests(sj_engine *engine, sj_sources sources);
 
 #endif

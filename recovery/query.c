@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "recovery/news.h"
+#include "recovery/upgrade.h"
 
 enum {
     PROTOCOL_VERSION = 1,
@@ -55,6 +56,9 @@ static const struct report_kind {
     {"peer list", sj_report_peers, DURABLE},
     {"peer add", sj_command_add_peer, DURABLE},
     {"peer remove", sj_command_remove_peer, DURABLE},
+    {"classes", sj_report_classes, DURABLE},
+    {"upgrade", sj_command_upgrade, DURABLE},
+    {"upgraded", sj_report_upgrade, FREQUENT},
     {"token", sj_report_token, DURABLE},
     {"call", sj_command_call, FREQUENT},
     {"answer", sj_report_answer, FREQUENT},

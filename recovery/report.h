@@ -25,6 +25,7 @@ void sj_report_graph(sj_report *report);
 void sj_report_space(sj_report *report);
 void sj_report_log(sj_report *report);
 void sj_report_id(sj_report *report);
+void sj_report_classes(sj_report *report);
 void sj_report_token(sj_report *report);
 void sj_report_answer(sj_report *report);
 void sj_report_occupants(sj_report *report);
@@ -47,6 +48,9 @@ void sj_command_call(sj_report *report);
 void sj_command_settle(sj_report *report);
 /* For a copy that is being made: writes an sj_redo_span. See sj_mark_redo. */
 void sj_command_mark(sj_report *report);
+
+/* Removes the versions of classes that no record needs, and returns how many. It reads the whole store. */
+uint64_t sj_collect_versions(sj_engine *engine);
 
 /* Frees the report. Returns the status given, unless that is SJ_OK and the report failed. */
 sj_status sj_finish_report(sj_report *report, sj_status status);
@@ -81,6 +85,7 @@ void sj_write_json_element(sj_report *report, json_t *value);
 void sj_end_json_array(sj_report *report);
 /* A JSON string, with escapes for any bytes that are not UTF-8. */
 json_t *sj_json_text(sj_bytes text);
+json_t *sj_json_version(const sj_definition *definition);
 json_t *sj_json_hex(const void *bytes, size_t size);
 /* In ISO 8601, UTC. */
 json_t *sj_json_time(int64_t microseconds);

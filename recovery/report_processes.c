@@ -128,6 +128,7 @@ void sj_set_position(json_t *object, const sj_frame *frame)
     sj_position position = sj_frame_position(frame);
     json_object_set_new(object, "file", sj_json_text(sj_text_bytes(position.source->name)));
     json_object_set_new(object, "line", json_integer(position.line));
+    json_object_set_new(object, "version", sj_json_version(sj_frame_definition(frame)));
 }
 
 static uint64_t place_of(const sj_object *process)
@@ -242,6 +243,8 @@ static void add_state_and_position(sj_buffer *out, const sj_summary *summary)
     if (summary->frame != NULL) {
         sj_buffer_add_text(out, " at ");
         sj_add_position(out, summary->frame);
+        sj_buffer_add_text(out, ", version ");
+        sj_add_version(out, sj_frame_definition(summary->frame));
     }
 }
 

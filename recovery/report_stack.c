@@ -48,6 +48,8 @@ static void add_frame(sj_vm *vm, sj_buffer *out, const sj_frame *frame)
     sj_describe_frame(out, frame);
     sj_buffer_add_text(out, " of ");
     sj_add_value(vm, out, frame->base[0], NULL);
+    sj_buffer_add_text(out, ", version ");
+    sj_add_version(out, sj_frame_definition(frame));
     sj_buffer_add_text(out, "\n");
     local_list locals = list_locals(frame);
     while (locals.count > 0) {

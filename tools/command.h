@@ -18,6 +18,11 @@
     X(NEW, "new", NULL, "make a new token, and revoke the old one")                                         \
     X(PERMIT, "permit", "LIMITS", "change its visitors' permit: age=3600,canSend=false,...")                \
     X(TRUST, "trust", "IDS", "other authorities that it may claim, as ids or names of peers")               \
+    X(DRY_RUN, "dry-run", NULL, "only try it, and print the plan")                                          \
+    X(PROCESS, "process", "PROCESS", "upgrade only this process and what it owns")                          \
+    X(PROGRAM, "program", "PROCESS", "upgrade the program that this process belongs to")                    \
+    X(DROP, "drop", NULL, "allow dropping properties that hold data")                                       \
+    X(RESTART, "restart", NULL, "start 'live' afresh where a frame cannot move")                            \
     X(FROM, "from", "BACKUP", "the backup to start from")                                                   \
     X(TO, "to", "TURN", "stop after this turn")                                                             \
     X(INTO, "into", "DIR", "keep the result there, as a new store")                                         \
@@ -96,6 +101,8 @@ typedef struct sj_command {
     X(suspend)         \
     X(resume)          \
     X(kill)            \
+    X(upgrade)         \
+    X(classes)         \
     X(gc)              \
     X(id)              \
     X(peer)            \

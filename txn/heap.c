@@ -139,11 +139,15 @@ void sj_object_change_class(sj_heap *heap, sj_object *object, sj_class *class, c
 {
     SJ_ASSERT(!heap->is_undoing, "a snapshot cannot restore a class");
     size_t size = sj_shape_of(class)->slot_count * sizeof(sj_value);
+    size_t old_size = sj_slot_count(object) * sizeof(sj_value);
     sj_touch(heap, object);
-    if (!is_inline(object, object->slots))
-        sj_pool_give(&heap->pool, object->slots, sj_slot_count(object) * sizeof(sj_value));
+    if (size != old_size && old_size > 0 && !is_inline(object, object->slots))
+        sj_pool_give(&heap->pool, object->slots, old_size);
+    if (size != old_size)
+        object->slots = size > 0 ? sj_pool_take(&heap->pool, size) : NULL;
     object->class = class;
-    object->slots = memcpy(sj_pool_take(&heap->pool, size), slots, size);
+    if (size > 0)
+        memcpy(object->slots, slots, size);
 }
 
 void sj_object_free_body(sj_heap *heap, sj_object *object)

@@ -102,7 +102,7 @@ def test_replay_from_a_backup_to_a_fork(sandbox):
     assert "no longer reaches back" in sandbox.run("replay", status=1).stderr
     traced = sandbox.report("replay", "--from", "copy", "--trace")
     assert traced["outcome"]["same"] and traced["outcome"]["fromTurn"] == first
-    assert [event.get("input") or event["turn"] for event in traced["trace"]] == ["eval", first + 1, "gc", "suspend", "resume", "eval", first + 2]
+    assert [event.get("input") or event["turn"] for event in traced["trace"]] == ["eval", first + 1, "gc", "forget", "suspend", "resume", "eval", first + 2]
     sandbox.kill(engine)
     done = sandbox.run("replay", "--from", "copy", "--to", first + 1, "--into", "fork", "--trace")
     assert "_Session" in done.stdout and "teller" not in done.stdout

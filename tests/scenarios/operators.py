@@ -107,10 +107,10 @@ def test_gc(sandbox):
     sandbox.run("eval", "kept: = List(List(7)); dropped: = List(List(), List(), List())")
     sandbox.run("gc")
     sandbox.run("eval", "dropped = List()")
-    assert sandbox.report("gc") == {"processes": 2, "removed": 4}
+    assert sandbox.report("gc") == {"processes": 2, "removed": 4, "versions": 1}
     sandbox.start_until("up", "run", sandbox.write("a.tele", 'Console.print("up"); *.wait(86400)'))
     assert sandbox.run("eval", "kept = kept[1]@List; kept").stdout == "List(7)\n"
-    assert sandbox.run("gc").stdout == "collected 3 processes, and removed 1 record\n"
+    assert sandbox.run("gc").stdout == "collected 3 processes, and removed 1 record\nremoved 2 unused versions of classes\n"
     assert sandbox.run("eval", "kept").stdout == "List(7)\n"
 
 
@@ -119,7 +119,7 @@ def test_gc_of_more_than_the_cache_holds(sandbox):
         l: = List(List(), List()); Engine.sync(); l = List(); *.getEvent() });
       repeat 1500 { Hoarder() }""")
     sandbox.run("run")
-    assert sandbox.report("gc", "--cache", "256K") == {"processes": 1502, "removed": 4500}
+    assert sandbox.report("gc", "--cache", "256K") == {"processes": 1502, "removed": 4500, "versions": 1}
     ranges = [command[1:] for command in commands(sandbox) if command[0] == "gc"]
     assert len(ranges) > 1 and all(before[1] + 1 == after[0] for before, after in zip(ranges, ranges[1:]))
     assert sandbox.report("gc")["removed"] == 0

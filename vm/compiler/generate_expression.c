@@ -1,5 +1,6 @@
 /* Generates code for variables, conditions and the operators that have instructions of their own. */
 #include "vm/compiler/generator.h"
+#include "vm/interp/lineage.h"
 
 sj_register sj_generate_operand(sj_generator *generator, const sj_node *node, bool must_copy)
 {
@@ -17,9 +18,10 @@ sj_register sj_generate_operand(sj_generator *generator, const sj_node *node, bo
 
 static uint32_t slot_offset(sj_generator *generator, const sj_property *property)
 {
-    const sj_ancestor *holder =
-        sj_find_ancestor(generator->classes, generator->target->responder, property->definition);
-    return (holder->first_slot + property->index) * SJ_REGISTER_SIZE;
+    uint32_t slot = sj_slot_of_property(generator->classes, generator->target->responder, property);
+    if (slot == SJ_NO_SLOT)
+        generator->lacking = property;
+    return slot * SJ_REGISTER_SIZE;
 }
 
 void sj_generate_store(sj_generator *generator, const sj_node *variable, sj_register from)

@@ -1,5 +1,6 @@
 /* Generates code for requests, constructions and escalations. */
 #include "vm/compiler/generator.h"
+#include "vm/interp/lineage.h"
 
 static bool is_constructor(const sj_generator *generator)
 {
@@ -83,7 +84,7 @@ void sj_bind_to_self(sj_generator *generator, const sj_node *node, sj_site *site
         return;
     if (node->is_escalated && node->right != NULL) {
         const sj_definition *named = sj_actual_class(generator, node->right->denoted)->definition;
-        const sj_ancestor *ancestor = sj_find_ancestor(classes, current->responder, named);
+        const sj_ancestor *ancestor = sj_find_namesake(classes, current->responder, named);
         start = ancestor != NULL ? (uint32_t)(ancestor - current->responder->order) : current->position + 1;
     }
     site->is_bound = true;

@@ -3,7 +3,7 @@
 
 static void bring_into_scope(sj_generator *generator, const sj_local *local)
 {
-    sj_note_live(generator, local->slot, SJ_LIVE_LOCAL, local->name);
+    sj_note_live(generator, local->slot, SJ_LIVE_LOCAL, local);
 }
 
 /* A variable is live from its declaration on, unless its own segment uses it before that. */

@@ -63,10 +63,15 @@ sj_register sj_take_register(sj_generator *generator)
     return generator->registers.top - SJ_REGISTER_SIZE;
 }
 
-sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_symbol *name)
+sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_local *local)
 {
     sj_live *live = SJ_NEW(generator->arena, sj_live);
-    *live = (sj_live){generator->registers.live, name, where, role, false};
+    *live = (sj_live){generator->registers.live,
+                      local != NULL ? local->name : NULL,
+                      local != NULL ? local->type.class : NULL,
+                      where,
+                      role,
+                      false};
     generator->registers.live = live;
     return live;
 }
@@ -128,7 +133,7 @@ static void generate_prologue(sj_generator *generator)
         sj_register where = sj_take_register(generator);
         if (parameter->local != NULL) {
             parameter->local->slot = where;
-            sj_note_live(generator, where, SJ_LIVE_LOCAL, parameter->local->name);
+            sj_note_live(generator, where, SJ_LIVE_LOCAL, parameter->local);
         } else {
             sj_node property = {.kind = SJ_NODE_PROPERTY,
                                 .as.property = sj_word_table_get(properties, (uintptr_t)parameter->name)};
@@ -157,7 +162,8 @@ static sj_code *finish(sj_generator *generator)
                       .points = KEEP(generator->arena, generator->points),
                       .point_count = (uint32_t)generator->points.count,
                       .handler_count = (uint32_t)generator->handlers.count,
-                      .handlers = KEEP(generator->arena, generator->handlers)};
+                      .handlers = KEEP(generator->arena, generator->handlers),
+                      .lacking = generator->lacking};
     free(generator->instructions.items);
     free(generator->positions.items);
     free(generator->points.items);
@@ -167,7 +173,7 @@ static sj_code *finish(sj_generator *generator)
 
 /* Whatever reaches a store has passed the checker before, so an error here means that the store is damaged.
  */
-static void check_stored_method(sj_classes *classes, sj_method *method)
+void sj_check_stored_method(sj_classes *classes, sj_method *method)
 {
     bool is_predefined = method->feature->definition->is_predefined;
     sj_compilation compilation = {.arena = is_predefined ? &classes->permanent : &classes->transient,
@@ -182,11 +188,11 @@ sj_code *sj_compile_target(sj_classes *classes, sj_target *target)
     if (target->code != NULL)
         return target->code;
     sj_method *method = target->method;
-    check_stored_method(classes, method);
+    sj_check_stored_method(classes, method);
     sj_generator generator = {.classes = classes,
                               .arena = &classes->transient,
                               .target = target,
-                              .holder = target->responder->order[target->position].class,
+                              .holder = target->holder,
                               .position = &method->position};
     generate_prologue(&generator);
     sj_generate_ending(&generator, method->body);

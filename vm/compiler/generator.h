@@ -49,10 +49,13 @@ typedef struct sj_generator {
     uint32_t size;
     uint32_t block_count;
     const sj_enclosure *enclosure;
+    const sj_property *lacking;
     sj_loop *loop;
     sj_register held; /* The responder of the innermost cascade. */
     sj_register rest; /* What a mix-in's constructor passes on. */
 } sj_generator;
+
+void sj_check_stored_method(sj_classes *classes, sj_method *method);
 
 /* The instruction lasts until the next one is emitted. */
 sj_instruction *sj_emit(sj_generator *generator, sj_opcode opcode, sj_register a, sj_register b, uint32_t c);
@@ -63,11 +66,11 @@ void sj_place(sj_generator *generator, sj_label *label);
 void sj_emit_move(sj_generator *generator, sj_register to, sj_register from);
 void sj_emit_load(sj_generator *generator, sj_register to, sj_value value);
 sj_register sj_take_register(sj_generator *generator);
-sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_symbol *name);
-/* Makes the next instruction a resume point. */
+sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_local *local);
 /* Emits the start of a block, within which all later instructions are until the generator is told otherwise.
  */
 void sj_emit_entry(sj_generator *generator, sj_block_kind kind, sj_register operand);
+/* Makes the next instruction a resume point. */
 sj_resume_point *sj_add_resume_point(sj_generator *generator);
 sj_site *sj_new_site(sj_generator *generator, sj_symbol *selector, uint32_t count, sj_shortcut shortcut);
 /* A class from the source, with the responder's parameters filled in. */

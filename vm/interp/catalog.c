@@ -5,6 +5,7 @@
 
 #include "vm/compiler/declare.h"
 #include "vm/compiler/parse_input.h"
+#include "vm/interp/lineage.h"
 
 enum {
     SOURCE_FIELDS = 5
@@ -233,6 +234,38 @@ uint64_t sj_number_class(sj_classes *classes, sj_class *class)
     return class->number;
 }
 
+/* A parameter has a lower number than what is derived with it. */
+void sj_forget_classes(sj_heap *heap, sj_bytes digests)
+{
+    sj_word_table gone = {0};
+    sj_bytes record;
+    sj_store_begin(heap->store);
+    for (size_t at = 0; at + SJ_DIGEST_SIZE <= digests.size; at += SJ_DIGEST_SIZE)
+        sj_store_delete(heap->store, SJ_TABLE_CLASSES,
+                        digest_key(SJ_KEY_SOURCE, (const sj_digest *)(digests.data + at)));
+    for (sj_key key = number_key(0);
+         sj_store_seek(heap->store, SJ_TABLE_CLASSES, &key, &record) && key.bytes[0] == SJ_KEY_NUMBER;
+         key = sj_key_after(key)) {
+        sj_digest description = sj_sha256(record);
+        sj_fields fields = sj_fields_of_record(heap->failure, "class", sj_key_number(&key, 1), record,
+                                               sj_heap_borrow_zone(heap));
+        bool is_predefined = fields.left > 0 && fields.next->type == MSGPACK_OBJECT_STR;
+        sj_bytes name = sj_field_bytes(&fields);
+        bool is_gone = !is_predefined && name.size == SJ_DIGEST_SIZE &&
+                       !sj_store_get(heap->store, SJ_TABLE_CLASSES,
+                                     digest_key(SJ_KEY_SOURCE, (const sj_digest *)name.data), &record);
+        for (sj_fields parameters = sj_field_array(&fields); parameters.left > 0;)
+            is_gone |= sj_has_id(&gone, sj_field_unsigned(&parameters));
+        sj_heap_return_zone(heap);
+        if (!is_gone)
+            continue;
+        sj_add_id(&gone, fields.number);
+        sj_store_delete(heap->store, SJ_TABLE_CLASSES, key);
+        sj_store_delete(heap->store, SJ_TABLE_CLASSES, digest_key(SJ_KEY_DESCRIPTION, &description));
+    }
+    free(gone.entries);
+}
+
 static sj_definition *read_definition(sj_classes *classes, sj_fields *fields)
 {
     sj_definition *definition = NULL;
@@ -345,10 +378,13 @@ bool sj_are_within_bounds(sj_classes *classes, const sj_definition *family, sj_c
 bool sj_is_subclass_by_name(sj_classes *classes, sj_class *class, const sj_symbol *name)
 {
     class = sj_prepare_class(classes, class);
+    const sj_symbol *lineage = sj_lineage_of(classes, (sj_symbol *)name);
     for (uint32_t i = 0; i < class->order_count; i++) {
         sj_class *ancestor = class->order[i].class;
+        const sj_definition *definition = ancestor->definition;
         if (sj_name_of_class(classes, ancestor) == name ||
-            sj_name_of_class(classes, ancestor->definition->class) == name)
+            sj_name_of_class(classes, definition->class) == name ||
+            (definition->digest != NULL && sj_lineage_of(classes, definition->digest) == lineage))
             return true;
     }
     return false;

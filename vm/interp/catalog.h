@@ -42,6 +42,8 @@ sj_digest sj_sha256(sj_bytes bytes);
 void sj_write_class_source(sj_heap *heap, const sj_class_source *source);
 /* The source's parts are in the arena. Returns false if the store has none with this digest. */
 bool sj_read_class_source(sj_heap *heap, sj_arena *arena, const sj_digest *digest, sj_class_source *source);
+/* Removes the sources with these digests, which are end to end, and the descriptions that name them. */
+void sj_forget_classes(sj_heap *heap, sj_bytes digests);
 /* Steps through the stored sources. */
 bool sj_next_source_digest(sj_heap *heap, sj_digest *digest, bool is_first);
 /* Sources as the journal has them: each is its digest, and then the fields of its record. */

@@ -1,6 +1,8 @@
 /* Relations between classes: derivation, canonical order, layout and subclassing. */
 #include "vm/interp/class.h"
 
+#include "vm/interp/lineage.h"
+
 static sj_arena *arena_for(sj_classes *classes, bool is_permanent)
 {
     return is_permanent ? &classes->permanent : &classes->transient;
@@ -273,7 +275,9 @@ bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other)
     if (class->formal != NULL)
         return sj_is_subclass(classes, class->bound, other);
     const sj_ancestor *ancestor =
-        other->formal == NULL ? sj_find_ancestor(classes, class, other->definition) : NULL;
+        other->definition != NULL ? sj_find_namesake(classes, class, other->definition) : NULL;
+    if (ancestor != NULL && !sj_are_kin(classes, ancestor->class->definition, other->definition))
+        return false;
     for (uint32_t i = 0; ancestor != NULL && i < other->definition->formal_count; i++) {
         if (!sj_is_subclass(classes, ancestor->class->parameters[i], other->parameters[i]))
             return false;

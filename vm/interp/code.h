@@ -117,7 +117,9 @@ enum {
 typedef struct sj_target {
     sj_method *method;
     sj_class *responder; /* The class of the responder; for a class method, the responder. */
-    uint32_t position;   /* Of the method's class, in the responder's order. */
+    sj_class
+        *holder; /* The method's class. After an upgrade it may be another version than the responder has. */
+    uint32_t position; /* Of the method's class, in the responder's order. */
     sj_native *native;
     uint32_t slot; /* If the method only gets or sets a property. */
     sj_code *code; /* Compiled on first use. */
@@ -170,7 +172,8 @@ typedef enum sj_live_role {
 /* A stack of live registers, newest first, whose tails are shared among resume points. */
 typedef struct sj_live {
     const struct sj_live *older;
-    const sj_symbol *name; /* A local's. */
+    const sj_symbol *name; /* A local's, */
+    const sj_class *class; /* and its static class. */
     uint32_t offset;
     sj_live_role role;
     bool is_walk; /* The loop is over a collection or an iterator, and does not count. */
@@ -208,7 +211,8 @@ struct sj_code {
     sj_resume_point *points;
     uint32_t point_count;
     uint32_t handler_count;
-    sj_handler *handlers; /* Inner ones first. */
+    sj_handler *handlers;       /* Inner ones first. */
+    const sj_property *lacking; /* One that it uses and its responder does not have. Then it must not run. */
 };
 
 /* The method for a selector from order[start] on, or NULL. */

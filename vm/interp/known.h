@@ -55,6 +55,7 @@
     X(PARCEL, "_Parcel")                               \
     X(ARRIVAL, "_Arrival")                             \
     X(CALL, "_Call")                                   \
+    X(UPGRADE, "_Upgrade")                             \
     X(ENGINE, "Engine")                                \
     X(ARGUMENT_INVALID, "ArgumentInvalid")             \
     X(ARGUMENT_MISSING, "ArgumentMissing")             \
@@ -100,6 +101,7 @@ typedef enum sj_known_class {
     X(LIVE, "live")             \
     X(ENTERING, "entering")     \
     X(MEETING, "meeting")       \
+    X(UPGRADED, "upgraded")     \
     X(SUM, "sum")               \
     X(DIFFERENCE, "difference") \
     X(MULTIPLY, "multiply")     \

@@ -1,5 +1,6 @@
 /* Decides whether references are void, and whether values satisfy types. */
 #include "txn/map.h"
+#include "vm/interp/lineage.h"
 #include "vm/sched/process.h"
 
 static sj_object *is_void(sj_vm *vm, sj_void_reason reason)
@@ -69,7 +70,7 @@ bool sj_satisfies_slowly(sj_vm *vm, sj_check *check, sj_value value, sj_object *
     sj_class *class = sj_class_of(vm, value, holder);
     if (class == NULL || (sj_is_nil(value) && check->type.allows_nil))
         return true;
-    if (check->type.is_exact ? class != check->type.class
+    if (check->type.is_exact ? !sj_are_versions(&vm->classes, class, check->type.class)
                              : !sj_is_subclass(&vm->classes, class, check->type.class))
         return false;
     if (sj_is(value, SJ_REFERENCE))

@@ -1,6 +1,7 @@
 /* Writes and reads call stacks in source terms, so that stores do not depend on the interpreter. */
 #include "txn/record.h"
 #include "vm/interp/catalog.h"
+#include "vm/interp/lineage.h"
 #include "vm/interp/vm.h"
 
 void sj_list_live(const sj_frame *frame, sj_live_role role, sj_live_list *list)
@@ -95,7 +96,7 @@ const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition 
         sj_intern(&vm->heap->symbols, (sj_bytes){selector.data, selector.size - is_setter});
     const sj_feature *feature = sj_word_table_get(&definition->features_by_name, (uintptr_t)name);
     sj_method *method = feature == NULL ? NULL : is_setter ? feature->setter : feature->method;
-    const sj_ancestor *holder = sj_find_ancestor(classes, responder, definition);
+    const sj_ancestor *holder = sj_find_namesake(classes, responder, definition);
     if (method == NULL || method->body == NULL || holder == NULL)
         return NULL;
     return sj_compile_target(classes,
@@ -108,7 +109,7 @@ static const sj_code *read_code(sj_vm *vm, sj_fields *fields)
     const sj_definition *definition =
         sj_find_class(&vm->classes, sj_field_unsigned(fields))->class->definition;
     const sj_code *code = sj_find_code(vm, responder, definition, sj_field_bytes(fields));
-    if (code == NULL)
+    if (code == NULL || code->lacking != NULL)
         sj_fields_fail(fields, "has a frame of a method that does not exist");
     return code;
 }

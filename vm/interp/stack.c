@@ -172,6 +172,15 @@ void sj_describe_frame(sj_buffer *out, const sj_frame *frame)
         sj_buffer_format(out, "%s.%s", definition->name->text, frame->code->target->method->selector->text);
 }
 
+void sj_add_version(sj_buffer *out, const sj_definition *definition)
+{
+    enum {
+        VERSION_OCTETS = 4
+    };
+    if (definition->digest != NULL)
+        sj_buffer_add_hex(out, definition->digest->text, VERSION_OCTETS);
+}
+
 void sj_describe_stack(sj_buffer *out, const sj_stack *stack)
 {
     enum {

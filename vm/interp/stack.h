@@ -104,7 +104,8 @@ void sj_list_stack_values(sj_stack *stack, sj_held_values *values);
 typedef SJ_ARRAY(const sj_live *) sj_live_list;
 /* Fills the list with the frame's live registers in one role, newest first. */
 void sj_list_live(const sj_frame *frame, sj_live_role role, sj_live_list *list);
-/* A class's own method, compiled for a responder; or NULL if there is no such pair. */
+/* A class's own method, compiled for a responder that is below it or below another version of it; or NULL if
+ * there is no such pair. In the second case the code may be `lacking`. */
 const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition *definition,
                             sj_bytes selector);
 /* Adds a frame that rests at a resume point, for the caller to fill in. Returns false if it cannot be. */
@@ -116,6 +117,8 @@ void sj_read_stack(sj_vm *vm, sj_object *activation, sj_fields *fields);
 
 /* Appends "Bank.transfer", or "the top level". */
 void sj_describe_frame(sj_buffer *out, const sj_frame *frame);
+/* Appends the start of the digest of a user's class, by which people tell its versions apart. */
+void sj_add_version(sj_buffer *out, const sj_definition *definition);
 /* Appends a line for each frame of the user's, innermost first. */
 void sj_describe_stack(sj_buffer *out, const sj_stack *stack);
 

@@ -11,29 +11,34 @@ sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position,
     sj_target *target = sj_word_table_get(&class->targets, (uintptr_t)method);
     if (target != NULL)
         return target;
-    const sj_ancestor *holder = &class->order[position];
+    sj_class *holder = class->order[position].class;
+    if (holder->definition != method->feature->definition)
+        holder = sj_derive(classes, method->feature->definition, holder->parameters);
     target = SJ_NEW(&classes->transient, sj_target);
-    *target =
-        (sj_target){.method = method, .responder = class, .position = position, .native = method->native};
+    *target = (sj_target){.method = method,
+                          .responder = class,
+                          .holder = holder,
+                          .position = position,
+                          .native = method->native};
     const sj_property *property = method->property;
     const sj_ancestor *keeper =
         property != NULL ? sj_find_ancestor(classes, class, property->definition) : NULL;
     target->slot = keeper != NULL ? keeper->first_slot + property->index : SJ_NO_SLOT;
     target->fixed_count = method->fixed_count;
     target->passes_rest = method->selector == classes->names[SJ_NAME_INITIALIZE] &&
-                          holder->class->definition->is_mixin && !method->is_varying;
+                          holder->definition->is_mixin && !method->is_varying;
     target->is_varying = method->is_varying || target->passes_rest;
     target->parameters = SJ_NEW_ARRAY(&classes->transient, sj_check, method->fixed_count + 1);
     target->parameters[method->fixed_count] =
         sj_make_check(classes, sj_type_of_class(classes->known[SJ_CLASS_OBJECT]));
     for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++) {
         sj_type declared = method->parameters[i].constraint.type;
-        target->parameters[i] = make_check(classes, declared, holder->class);
+        target->parameters[i] = make_check(classes, declared, holder);
         target->parameters[i].needs_object =
             method->native != NULL && declared.class->formal == NULL && !target->parameters[i].accepts_all;
     }
     if (method->has_result)
-        target->result = make_check(classes, method->result.type, holder->class);
+        target->result = make_check(classes, method->result.type, holder);
     /* A getter lends its result, whatever the passage says. */
     if (method->feature->is_attribute && target->result.type.passage == SJ_BY_OWNER)
         target->result.type.passage = SJ_BY_REFERENCE;

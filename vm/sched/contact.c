@@ -3,11 +3,17 @@
 
 #include "vm/interp/catalog.h"
 #include "vm/interp/graph.h"
+#include "vm/interp/lineage.h"
 #include "vm/sched/event.h"
 #include "vm/sched/meter.h"
 #include "vm/sched/process.h"
 #include "vm/sched/roster.h"
 #include "vm/sched/scheduler.h"
+
+static uint64_t lineage_key(sj_vm *vm, sj_symbol *class_name)
+{
+    return sj_class_name_key(vm, sj_lineage_of(&vm->classes, class_name));
+}
 
 static void add_contact(sj_vm *vm, sj_object *process, sj_object *other, sj_value record)
 {
@@ -34,7 +40,7 @@ void sj_enter_place(sj_vm *vm, sj_object *process, sj_object *place, sj_value re
 
 uint64_t sj_petition_key(sj_vm *vm, uint64_t id, sj_symbol *class_name)
 {
-    return id != 0 ? id : class_name != NULL ? sj_class_name_key(vm, class_name) : 0;
+    return id != 0 ? id : class_name != NULL ? lineage_key(vm, class_name) : 0;
 }
 
 static void wake_petitioners(sj_vm *vm, const sj_object *place, uint64_t key)
@@ -63,9 +69,9 @@ void sj_announce_agent(sj_vm *vm, sj_object *agent)
     wake_petitioners(vm, place, sj_id_in_identity(sj_full_name_of(vm, agent).identity));
     for (uint32_t i = 0; i < agent->class->order_count; i++) {
         sj_class *class = agent->class->order[i].class;
-        wake_petitioners(vm, place, sj_class_name_key(vm, sj_name_of_class(&vm->classes, class)));
+        wake_petitioners(vm, place, lineage_key(vm, sj_name_of_class(&vm->classes, class)));
         wake_petitioners(vm, place,
-                         sj_class_name_key(vm, sj_name_of_class(&vm->classes, class->definition->class)));
+                         lineage_key(vm, sj_name_of_class(&vm->classes, class->definition->class)));
     }
     wake_petitioners(vm, place, 0);
 }

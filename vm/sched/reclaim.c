@@ -118,6 +118,17 @@ static uint64_t sweep(const marking *marking)
     return destroyed;
 }
 
+void sj_list_reachable(sj_vm *vm, sj_object *process, sj_word_table *ids)
+{
+    marking marking = {.vm = vm, .process = process};
+    vm->context.owner = process;
+    mark_all(&marking);
+    vm->context.owner = NULL;
+    free(ids->entries);
+    *ids = marking.marks;
+    free(marking.pending.items);
+}
+
 uint64_t sj_reclaim(sj_vm *vm, sj_object *process)
 {
     marking marking = {.vm = vm, .process = process};

@@ -9,5 +9,7 @@
 bool sj_is_reclaim_due(const sj_object *process);
 /* Returns how many stored objects it destroyed. It may collect memory, but keeps the process resident. */
 uint64_t sj_reclaim(sj_vm *vm, sj_object *process);
+/* Replaces the set with that of the ids that a collection would keep. */
+void sj_list_reachable(sj_vm *vm, sj_object *process, sj_word_table *ids);
 
 #endif

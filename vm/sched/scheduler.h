@@ -105,6 +105,10 @@ void sj_finish_syncs(sj_vm *vm, uint64_t durable_turn);
 sj_object *sj_next_ready(sj_vm *vm, sj_cursor *cursor);
 /* Gives a turn to what that found. */
 void sj_run_turn(sj_vm *vm, sj_object *activation, const sj_cursor *cursor);
+/* Performs an operation, with the argument unless that is nil, as if within `atomic` and free of charge. If
+ * it throws, it is undone, this returns false, and the vm's trace says why. No pointer into the heap lasts
+ * past this. */
+bool sj_request_at_once(sj_vm *vm, sj_object *responder, sj_symbol *operation, sj_value argument);
 /* The interpreter's first step for a new activation. */
 sj_outcome sj_start_activation(sj_vm *vm);
 

@@ -32,16 +32,19 @@
     X(ROOT_PENDING_CALLS, "_Root.pendingCalls")                                                            \
     X(ROOT_REQUESTS, "_Root.requests")  /* Activations that wait for HTTP, */                              \
     X(ROOT_OUT_CALLS, "_Root.outCalls") /* and for out methods. See vm/sched/errand.h. */                  \
+    X(ROOT_LINEAGES, "_Root.lineages")  /* See vm/interp/lineage.h. */                                     \
+    X(ROOT_UPGRADE, "_Root.upgrade")    /* The one that is under way. */                                   \
     X(ROOT_TOKENS, "_Root.tokens")      /* How many bearer tokens have been revoked. */
 
 /* One start of a source file. */
-#define SJ_PROGRAM_SLOTS(X)                                                             \
-    X(PROGRAM_PATH, "_Program.path")                                                    \
-    X(PROGRAM_DIGEST, "_Program.digest")                                                \
-    X(PROGRAM_CLASSES, "_Program.classes") /* Their digests, end to end. */             \
-    X(PROGRAM_ARGUMENTS, "_Program.arguments")                                          \
-    X(PROGRAM_PROCESSES, "_Program.processes") /* How many are alive. */                \
-    X(PROGRAM_FAILURE, "_Program.failure")     /* What ended its top level, as text. */ \
+#define SJ_PROGRAM_SLOTS(X)                                                                    \
+    X(PROGRAM_PATH, "_Program.path")                                                           \
+    X(PROGRAM_DIGEST, "_Program.digest")                                                       \
+    X(PROGRAM_CLASSES, "_Program.classes") /* Their digests, end to end. */                    \
+    X(PROGRAM_ARGUMENTS, "_Program.arguments")                                                 \
+    X(PROGRAM_PROCESSES, "_Program.processes") /* How many are alive. */                       \
+    X(PROGRAM_FAILURE, "_Program.failure")     /* What ended its top level, as text. */        \
+    X(PROGRAM_IS_HELD, "_Program.isHeld")      /* Its processes wait for an upgrade to end. */ \
     X(PROGRAM_HAS_LEFT, "_Program.hasLeft")    /* Whether any of its agents has gone to another engine. */
 
 /* A thread of a process. The object's items are its call stack, once it has one. */
@@ -153,6 +156,16 @@
     X(ARRIVAL_NUMBER, "_Arrival.number") \
     X(ARRIVAL_WAY_BACK, "_Arrival.wayBack")
 
+/* An upgrade that takes more than one step. See recovery/upgrade.h. */
+#define SJ_UPGRADE_SLOTS(X)                                                                           \
+    X(UPGRADE_ORDER, "_Upgrade.order") /* The operands of its command, without the sources' texts. */ \
+    X(UPGRADE_IS_DECIDED, "_Upgrade.isDecided")                                                       \
+    X(UPGRADE_FIRST_NEW, "_Upgrade.firstNew") /* The ids from here on are of the new version. */      \
+    X(UPGRADE_PROCESS, "_Upgrade.process")    /* How far it has come. */                              \
+    X(UPGRADE_STAGE, "_Upgrade.stage")                                                                \
+    X(UPGRADE_OBJECT, "_Upgrade.object")                                                              \
+    X(UPGRADE_HELD, "_Upgrade.held") /* The activations that would have had a turn meanwhile. */
+
 /* A call from outside. */
 #define SJ_CALL_SLOTS(X)                                                                           \
     X(CALL_IS_KEPT, "_Call.isKept")                                                                \
@@ -221,6 +234,9 @@ enum {
 };
 enum {
     SJ_ARRIVAL_SLOTS(SJ_SLOT_NUMBER)
+};
+enum {
+    SJ_UPGRADE_SLOTS(SJ_SLOT_NUMBER)
 };
 enum {
     SJ_CALL_SLOTS(SJ_SLOT_NUMBER)

@@ -8,13 +8,35 @@
 #include "vm/sched/scheduler.h"
 #include "vm/sched/session.h"
 
+static bool is_in_held_program(sj_vm *vm, const sj_object *process)
+{
+    const sj_object *program = process != NULL ? sj_part(vm, process, SJ_PROCESS_PROGRAM) : NULL;
+    return program != NULL && sj_is_true(program->slots[SJ_PROGRAM_IS_HELD]);
+}
+
+/* Another program's activation waits too, if it rests in a method of this one's. */
+static bool waits_for_upgrade(sj_vm *vm, sj_object *activation)
+{
+    sj_object *upgrade = sj_part(vm, vm->heap->root, SJ_ROOT_UPGRADE);
+    if (SJ_LIKELY(upgrade == NULL))
+        return false;
+    sj_object *hosts = sj_part(vm, activation, SJ_ACTIVATION_HOSTS);
+    bool is_held = is_in_held_program(vm, activation->owner);
+    for (uint64_t i = 0; hosts != NULL && i < sj_sequence_length(hosts) && !is_held; i++)
+        is_held = is_in_held_program(vm, sj_follow(vm->heap, sj_sequence_get(vm->heap, hosts, i)));
+    if (is_held)
+        sj_sequence_append(vm->heap, sj_need_part(vm, upgrade, SJ_UPGRADE_HELD, 0), sj_link(activation));
+    return is_held;
+}
+
 /* Returns false if it must not run. */
 static bool take_up(sj_vm *vm, sj_object *activation)
 {
-    bool is_suspended = !sj_is_nil(activation->owner->slots[SJ_PROCESS_SUSPENSION]);
+    bool is_parked =
+        !sj_is_nil(activation->owner->slots[SJ_PROCESS_SUSPENSION]) || waits_for_upgrade(vm, activation);
     sj_set_slot(vm->heap, activation, SJ_ACTIVATION_STATE,
-                sj_integer(is_suspended ? SJ_STATE_PARKED : SJ_STATE_RUNNING));
-    return !is_suspended;
+                sj_integer(is_parked ? SJ_STATE_PARKED : SJ_STATE_RUNNING));
+    return !is_parked;
 }
 
 sj_outcome sj_start_activation(sj_vm *vm)
@@ -25,7 +47,12 @@ sj_outcome sj_start_activation(sj_vm *vm)
     sj_site site = {.selector = vm->activation->slots[SJ_ACTIVATION_OPERATION].as.symbol,
                     .count = 1,
                     .is_privileged = true};
-    return sj_request_with(vm, &site, sj_reference(vm->heap, vm->context.process), vm->result, sj_nil());
+    sj_object *responder = sj_part(vm, vm->activation, SJ_ACTIVATION_SUBJECT);
+    if (responder != NULL)
+        site.count = !sj_is_nil(vm->result);
+    return sj_request_with(vm, &site,
+                           sj_reference(vm->heap, responder != NULL ? responder : vm->context.process),
+                           vm->result, sj_nil());
 }
 
 static sj_outcome throw_pending(sj_vm *vm, sj_class *class, sj_value message)
@@ -152,4 +179,29 @@ void sj_run_turn(sj_vm *vm, sj_object *activation, const sj_cursor *cursor)
     effect = sj_mix(sj_mix(effect + vm->queued.id) + vm->heap->next_id) + vm->heap->clock;
     vm->queued.id = 0;
     sj_journal_end_turn(&vm->txn->journal, effect);
+}
+
+bool sj_request_at_once(sj_vm *vm, sj_object *responder, sj_symbol *operation, sj_value argument)
+{
+    sj_object *activation = vm->activation = sj_activation_new(vm, responder->owner, operation);
+    activation->slots[SJ_ACTIVATION_SUBJECT] = sj_link(responder);
+    vm->stack = activation->items = sj_stack_new(vm);
+    vm->turn_start = sj_take_savepoint(vm->heap);
+    sj_begin_metering(vm);
+    vm->atomic_depth = 1;
+    vm->atomic_limit = SJ_MOST_ATOMIC_CLICKS;
+    bool has_returned = sj_interpret(vm, resume(vm, sj_nil(), argument)) == SJ_ENDED;
+    if (!has_returned) {
+        undo_if_mistaken(vm);
+        sj_undo(vm, vm->turn_start);
+    }
+    sj_forget_savepoints(vm->heap);
+    sj_destroy(vm->heap, activation);
+    vm->abandoned.count = vm->charges.count = 0;
+    sj_follow_up_charges(vm);
+    vm->stack = NULL;
+    vm->activation = NULL;
+    vm->result = vm->exception = sj_nil();
+    vm->context = (sj_context){0};
+    return has_returned;
 }

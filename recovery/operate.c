@@ -197,6 +197,6 @@ void sj_command_gc(sj_report *report)
         fprintf(report->output, "collected %" PRIu64 " process%s, and removed %" PRIu64 " record%s\n", owners,
                 owners == 1 ? "" : "es", engine->reclaimed, sj_plural(engine->reclaimed));
     if (versions > 0 && !report->query->is_json)
-        fprintf(report->output, "removed %" PRIu64 " unused version%s of classes\n", versions,
+        fprintf(report->output, "removed %" PRIu64 " unused class version%s\n", versions,
                 sj_plural(versions));
 }

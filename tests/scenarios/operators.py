@@ -110,7 +110,7 @@ def test_gc(sandbox):
     assert sandbox.report("gc") == {"processes": 2, "removed": 4, "versions": 1}
     sandbox.start_until("up", "run", sandbox.write("a.tele", 'Console.print("up"); *.wait(86400)'))
     assert sandbox.run("eval", "kept = kept[1]@List; kept").stdout == "List(7)\n"
-    assert sandbox.run("gc").stdout == "collected 3 processes, and removed 1 record\nremoved 2 unused versions of classes\n"
+    assert sandbox.run("gc").stdout == "collected 3 processes, and removed 1 record\nremoved 1 unused class version\n"
     assert sandbox.run("eval", "kept").stdout == "List(7)\n"
 
 

@@ -64,7 +64,11 @@ libengine_la_SOURCES = \
 	txn/write.c \
 	vm/compiler/ast.h \
 	vm/compiler/check.h \
+	vm/compiler/check_arguments.c \
+	vm/compiler/check_attribute.c \
 	vm/compiler/check_expression.c \
+	vm/compiler/check_facets.c \
+	vm/compiler/check_lambda.c \
 	vm/compiler/check_request.c \
 	vm/compiler/check_statement.c \
 	vm/compiler/condition.c \
@@ -76,6 +80,7 @@ libengine_la_SOURCES = \
 	vm/compiler/driver.h \
 	vm/compiler/features.c \
 	vm/compiler/generate_expression.c \
+	vm/compiler/generate_lambda.c \
 	vm/compiler/generate_request.c \
 	vm/compiler/generate_statement.c \
 	vm/compiler/generator.c \
@@ -90,8 +95,10 @@ libengine_la_SOURCES = \
 	vm/compiler/outline.h \
 	vm/compiler/parse_class.c \
 	vm/compiler/parse_expression.c \
+	vm/compiler/parse_facets.c \
 	vm/compiler/parse_input.c \
 	vm/compiler/parse_input.h \
+	vm/compiler/parse_method.c \
 	vm/compiler/parser.c \
 	vm/compiler/parser.h \
 	vm/compiler/preprocessor.c \
@@ -101,9 +108,14 @@ libengine_la_SOURCES = \
 	vm/compiler/resolve.c \
 	vm/compiler/source.c \
 	vm/compiler/source.h \
+	vm/compiler/synthesis.c \
+	vm/compiler/synthesis.h \
 	vm/compiler/token.h \
 	vm/compiler/trial.c \
 	vm/compiler/trial.h \
+	vm/interp/active.c \
+	vm/interp/active.h \
+	vm/interp/attribute.c \
 	vm/interp/block.c \
 	vm/interp/catalog.c \
 	vm/interp/catalog.h \
@@ -115,11 +127,13 @@ libengine_la_SOURCES = \
 	vm/interp/describe.h \
 	vm/interp/equal.c \
 	vm/interp/exception.c \
+	vm/interp/forward.c \
 	vm/interp/graph.c \
 	vm/interp/graph.h \
 	vm/interp/hash.c \
 	vm/interp/interpreter.c \
 	vm/interp/known.h \
+	vm/interp/lambda.c \
 	vm/interp/lineage.c \
 	vm/interp/lineage.h \
 	vm/interp/number.c \
@@ -128,6 +142,7 @@ libengine_la_SOURCES = \
 	vm/interp/package.h \
 	vm/interp/reference.c \
 	vm/interp/request.c \
+	vm/interp/request.h \
 	vm/interp/saved_stack.c \
 	vm/interp/set.c \
 	vm/interp/set.h \
@@ -182,8 +197,10 @@ libengine_la_SOURCES = \
 	vm/sched/termination.c \
 	vm/sched/turn.c \
 	vm/unicode.h \
+	classes/active.c \
 	classes/arrival.c \
 	classes/arrival.h \
+	classes/block.c \
 	classes/calendar.c \
 	classes/callable.c \
 	classes/callable.h \
@@ -239,12 +256,13 @@ libengine_la_SOURCES = \
 	classes/process.c \
 	classes/process.h \
 	classes/random.c \
+	classes/reflection.c \
 	classes/resource.c \
 	classes/route.c \
 	classes/route.h \
 	classes/search.c \
 	classes/search.h \
-	classes/session_slots.c \
+	classes/session.c \
 	classes/set.c \
 	classes/string.c \
 	classes/ticket.h \
@@ -344,8 +362,10 @@ libengine_la_SOURCES = \
 	recovery/shapes.h \
 	recovery/sojourn.h \
 	recovery/summary.h \
+	recovery/transfer.c \
 	recovery/upgrade.c \
 	recovery/upgrade.h \
+	recovery/upgrade_blocks.c \
 	recovery/upgrade_classes.c \
 	recovery/upgrade_frames.c \
 	recovery/upgrade_objects.c \
@@ -356,7 +376,10 @@ libengine_la_SOURCES = \
 	recovery/web.h
 
 predefined_classes = \
+	classes/active.tele \
+	classes/blocks.tele \
 	classes/collections.tele \
+	classes/constraints.tele \
 	classes/core.tele \
 	classes/events.tele \
 	classes/exceptions.tele \
@@ -415,9 +438,11 @@ sojourn_SOURCES = \
 	tools/eval.c \
 	tools/evaluator.c \
 	tools/evaluator.h \
+	tools/export.c \
 	tools/gc.c \
 	tools/graph.c \
 	tools/id.c \
+	tools/import.c \
 	tools/kill.c \
 	tools/load.c \
 	tools/logs.c \

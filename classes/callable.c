@@ -65,7 +65,8 @@ bool sj_arguments_fit(sj_vm *vm, const sj_target *target, json_t *arguments, siz
     }
     sj_buffer reason = {0};
     for (*number = 0; *number < SJ_MAX(count, target->fixed_count); ++*number) {
-        if (sj_json_fits(vm, *number < count ? json_array_get(arguments, *number) : json_null(),
+        if ((*number >= count && target->method->parameters[*number].is_optional) ||
+            sj_json_fits(vm, *number < count ? json_array_get(arguments, *number) : json_null(),
                          type_of_argument(target, *number), &reason))
             continue;
         const sj_symbol *name = target->method->parameters[SJ_MIN(*number, target->fixed_count)].name;

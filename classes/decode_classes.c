@@ -11,7 +11,17 @@ static sj_symbol *take_name(sj_decoder *decoder, sj_parts *parts, const char *wh
     return sj_intern(&decoder->vm->heap->symbols, sj_take_text(decoder, parts, what));
 }
 
-/* Of the engine's own classes, a program can get hold only of that of iterators. */
+/* The engine's own classes whose instances a program's objects can hold. */
+static bool is_held_by_programs(const sj_symbol *name)
+{
+    static const char *const names[] = {"_CollectionIterator", "_Cell", "_Super", "_Port", "_Follower"};
+    for (size_t i = 0; i < SJ_COUNT(names); i++) {
+        if (strcmp(name->text, names[i]) == 0)
+            return true;
+    }
+    return false;
+}
+
 static sj_definition *take_definition(sj_decoder *decoder, sj_parts *parts)
 {
     if (parts->left == 0 || parts->next->type != MSGPACK_OBJECT_STR)
@@ -19,8 +29,7 @@ static sj_definition *take_definition(sj_decoder *decoder, sj_parts *parts)
             ->definitions[sj_take_below(decoder, parts, decoder->definition_count, "a source's number")];
     const sj_symbol *name = take_name(decoder, parts, "a class's name");
     sj_definition *definition = sj_word_table_get(&decoder->vm->classes.predefined, (uintptr_t)name);
-    if (definition == NULL || (name->text[0] == '_' &&
-                               definition != sj_known(decoder->vm, SJ_CLASS_COLLECTION_ITERATOR)->definition))
+    if (definition == NULL || (name->text[0] == '_' && !is_held_by_programs(name)))
         sj_refuse(decoder, "names '%.*s', which is no predefined class", LONGEST_SHOWN_NAME, name->text);
     return definition;
 }

@@ -18,6 +18,7 @@ static const struct {
     {"Resource", "_condition", "Identifier", NULL},
     {"Resource", "_conditions", "Set", "Identifier"},
     {"Time", "_value", "Time", NULL},
+    {"_Cell", "_content", "Object", NULL},
     {"_CollectionIterator", "_collection", "Object", NULL},
     {"_CollectionIterator", "_cursor", "Object", NULL},
     {"_CollectionIterator", "_current", "Object", NULL},

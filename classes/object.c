@@ -241,7 +241,7 @@ SJ_NATIVE(class_allocate)
 }
 
 /* A process is lost with its place, if that ends while the constructor is blocked. */
-SJ_NATIVE(class_finish)
+SJ_NATIVE(class_complete)
 {
     sj_object *object = sj_resolve(vm, arguments[1], NULL);
     if (object == NULL)
@@ -252,6 +252,14 @@ SJ_NATIVE(class_finish)
         sj_start_process(vm, object);
     return sj_give(arguments, sj_is(arguments[1], SJ_REFERENCE) ? sj_with_stamp(arguments[1], vm->heap->clock)
                                                                 : arguments[1]);
+}
+
+SJ_NATIVE(class_finish)
+{
+    const sj_object *object = sj_resolve(vm, arguments[1], NULL);
+    return object != NULL && object->class->is_active && (object->flags & SJ_INITIALIZED)
+               ? sj_delegate(vm, "_finishActive")
+               : class_complete(vm, arguments, count);
 }
 
 SJ_NATIVE(class_name_initialize)
@@ -315,6 +323,7 @@ const sj_native_entry sj_object_natives[] = {
     {"Class.isSubclassByName", is_subclass_by_name},
     {"Class._allocate", class_allocate},
     {"Class._finish", class_finish},
+    {"Class._complete", class_complete},
     {"ClassName.initialize", class_name_initialize},
     {"ClassName.classDigest", class_digest},
     {"ClassName.classDigest=", set_class_digest},

@@ -188,7 +188,7 @@ static sj_outcome to_integer(sj_vm *vm, sj_value *arguments, sj_bytes text)
     const char *digits = text.data + (text.data[0] == '-');
     if (!isdigit((uint8_t)*digits) || after_digits(digits) != text.data + text.size)
         return sj_throw_about(vm, SJ_CLASS_CONVERSION_UNAVAILABLE, "", arguments[0], " is not an integer");
-    if (!sj_parse_integer(vm->heap, NULL, text, arguments))
+    if (!sj_parse_integer(vm->heap, NULL, text, 10, arguments))
         return sj_throw(vm, SJ_CLASS_LIMIT_EXCEEDED, "this integer would be over the limit of %d bits",
                         SJ_MOST_INTEGER_BITS);
     return SJ_RETURNED;

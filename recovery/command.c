@@ -34,6 +34,7 @@ static const struct {
     {"upgrade", sj_perform_upgrade, NEW_BATCH | SOURCES},
     {"step", sj_perform_step, NEW_BATCH},
     {"forget", sj_perform_forget, NEW_BATCH},
+    {"import", sj_perform_import, NOTHING},
     {"frame", sj_perform_frame, NOTHING},
 };
 

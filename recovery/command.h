@@ -19,7 +19,7 @@ sj_performer sj_perform_suspend, sj_perform_resume, sj_perform_kill, sj_perform_
 sj_performer sj_perform_befriend, sj_perform_unfriend, sj_perform_fork, sj_perform_settle;
 sj_performer sj_perform_contact, sj_perform_frame;
 sj_performer sj_perform_call, sj_perform_report, sj_perform_retain, sj_perform_revoke;
-sj_performer sj_perform_hold, sj_perform_upgrade, sj_perform_step, sj_perform_forget;
+sj_performer sj_perform_hold, sj_perform_upgrade, sj_perform_step, sj_perform_forget, sj_perform_import;
 
 /* For a command whose first operand is a peer's authority. */
 msgpack_packer sj_begin_peer_command(sj_engine *engine, const char *name, const sj_digest *peer, size_t more);

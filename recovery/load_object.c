@@ -88,7 +88,7 @@ static sj_value parse_integer(sj_loader *loader, sj_bytes text)
     size_t sign = text.data[0] == '-';
     sj_value integer;
     if (text.size == sign || strspn(text.data + sign, "0123456789") != text.size - sign ||
-        !sj_parse_integer(loader->vm->heap, NULL, text, &integer))
+        !sj_parse_integer(loader->vm->heap, NULL, text, 10, &integer))
         sj_refuse_line(loader, "has '%.40s', which is no integer within the limit", text.data);
     return integer;
 }

@@ -59,6 +59,8 @@ static const struct report_kind {
     {"classes", sj_report_classes, DURABLE},
     {"upgrade", sj_command_upgrade, DURABLE},
     {"upgraded", sj_report_upgrade, FREQUENT},
+    {"export", sj_report_export, DURABLE},
+    {"import", sj_command_import, DURABLE},
     {"token", sj_report_token, DURABLE},
     {"call", sj_command_call, FREQUENT},
     {"answer", sj_report_answer, FREQUENT},

@@ -33,6 +33,7 @@ void sj_report_recent_lines(sj_report *report);
 void sj_report_peers(sj_report *report);
 /* For `logs --follow`: a uint64_t that is the next `after`, and the durable lines beyond this one. */
 void sj_report_new_lines(sj_report *report);
+void sj_report_export(sj_report *report);
 void sj_report_dump(sj_report *report);
 void sj_report_salvage(sj_report *report);
 void sj_report_audit(sj_report *report);
@@ -41,6 +42,7 @@ void sj_report_audit(sj_report *report);
 void sj_command_suspend(sj_report *report);
 void sj_command_resume(sj_report *report);
 void sj_command_kill(sj_report *report);
+void sj_command_import(sj_report *report);
 void sj_command_gc(sj_report *report);
 void sj_command_add_peer(sj_report *report);
 void sj_command_remove_peer(sj_report *report);

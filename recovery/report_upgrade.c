@@ -35,11 +35,11 @@ static void add_class(sj_buffer *out, const json_t *entry)
     }
 }
 
-static void add_frames(sj_buffer *out, const json_t *entry)
+static void add_moves(sj_buffer *out, const char *noun, const json_t *entry)
 {
     uint64_t count = count_of(entry, "count");
-    sj_buffer_format(out, "%llu frame%s of %s.%s at line %llu ", (unsigned long long)count, sj_plural(count),
-                     text_of(entry, "class"), text_of(entry, "method"),
+    sj_buffer_format(out, "%llu %s%s of %s.%s at line %llu ", (unsigned long long)count, noun,
+                     sj_plural(count), text_of(entry, "class"), text_of(entry, "method"),
                      (unsigned long long)count_of(entry, "line"));
     if (text_of(entry, "reason") == NULL)
         sj_buffer_format(out, "move%s to line %llu\n", count == 1 ? "s" : "",
@@ -53,6 +53,7 @@ void sj_write_plan(sj_report *report, json_t *plan)
 {
     const json_t *classes = json_object_get(plan, "classes");
     const json_t *frames = json_object_get(plan, "frames");
+    const json_t *blocks = json_object_get(plan, "blocks");
     sj_buffer *out = &report->text;
     if (report->query->is_json) {
         sj_write_json_line(report, json_incref(plan));
@@ -61,7 +62,9 @@ void sj_write_plan(sj_report *report, json_t *plan)
     for (size_t i = 0; i < json_array_size(classes); i++)
         add_class(out, json_array_get(classes, i));
     for (size_t i = 0; i < json_array_size(frames); i++)
-        add_frames(out, json_array_get(frames, i));
+        add_moves(out, "frame", json_array_get(frames, i));
+    for (size_t i = 0; i < json_array_size(blocks); i++)
+        add_moves(out, "block", json_array_get(blocks, i));
     if (count_of(plan, "restarted") > 0)
         sj_buffer_format(out, "instead, %llu of their processes start 'live' afresh\n",
                          (unsigned long long)count_of(plan, "restarted"));

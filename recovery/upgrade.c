@@ -286,7 +286,7 @@ void sj_command_upgrade(sj_report *report)
     *trial = (sj_upgrade_trial){
         .ticket = sj_query_number(report->query, "ticket"),
         .first_new = report->vm->heap->next_id,
-        .plan = json_pack("{s[]s[]sisi}", "classes", "frames", "processes", 0, "restarted", 0),
+        .plan = json_pack("{s[]s[]s[]sisi}", "classes", "frames", "blocks", "processes", 0, "restarted", 0),
         .is_dry = sj_query_text(report->query, "dry-run") != NULL};
     msgpack_packer packer = sj_packer(&trial->sources);
     sj_pack_sources(&packer, sources.items, sources.count);

@@ -46,7 +46,7 @@ typedef struct sj_upgrader {
     sj_buffer refusal;         /* The first reason. */
     sj_word_table definitions; /* The new ones, by identifier. */
     sj_word_table changes;     /* Class to sj_class_change. */
-    sj_word_table moves;       /* See upgrade_frames.c. */
+    sj_word_table moves;       /* By resume point or by lambda. */
     sj_arena arena;
     bool changes_layouts;
 } sj_upgrader;
@@ -77,6 +77,13 @@ void sj_take_upgrade_step(sj_upgrader *upgrader);
 
 /* upgrade_frames.c: for the process's own activations, and for its guests. */
 void sj_upgrade_frames(sj_upgrader *upgrader, sj_object *process);
+/* Takes the entry, and returns the one like it in the plan's list. */
+json_t *sj_need_plan_entry(json_t *entries, json_t *entry);
+
+/* upgrade_blocks.c */
+/* What stands for a lambda in the new version of its class; or NULL, after saying why nothing does. */
+sj_method *sj_new_lambda(sj_upgrader *upgrader, sj_method *old, sj_buffer *doubt);
+void sj_upgrade_block(sj_upgrader *upgrader, sj_object *block);
 
 /* upgrade.c */
 typedef struct sj_upgrade_trial sj_upgrade_trial;

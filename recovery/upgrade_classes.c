@@ -153,9 +153,10 @@ static bool has_same_predefined_state(sj_classes *classes, const sj_class *first
 {
     for (uint32_t i = 0; i < first->order_count; i++) {
         const sj_definition *definition = first->order[i].class->definition;
-        bool matters = definition->properties.count > 0 ||
-                       definition == classes->known[SJ_CLASS_AGENT]->definition ||
-                       definition == classes->known[SJ_CLASS_MEETING_AGENT]->definition;
+        bool matters =
+            (definition->properties.count > 0 && definition != classes->known[SJ_CLASS_ACTIVE]->definition) ||
+            definition == classes->known[SJ_CLASS_AGENT]->definition ||
+            definition == classes->known[SJ_CLASS_MEETING_AGENT]->definition;
         if (definition->is_predefined && matters && sj_find_ancestor(classes, second, definition) == NULL)
             return false;
     }

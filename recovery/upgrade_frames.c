@@ -13,18 +13,8 @@ typedef struct move {
     json_t *entry;     /* Of the plan. */
 } move;
 
-static json_t *need_entry(sj_upgrader *upgrader, const sj_frame *frame, const move *move)
+json_t *sj_need_plan_entry(json_t *entries, json_t *entry)
 {
-    json_t *entries = json_object_get(upgrader->plan, "frames");
-    if (entries == NULL || sj_frame_is_predefined(frame))
-        return NULL;
-    json_t *entry = json_pack("{sssssb}", "class", sj_frame_definition(frame)->name->text, "method",
-                              frame->code->target->method->selector->text, "moves", move->doubt == NULL);
-    sj_set_position(entry, frame);
-    json_object_set_new(entry, move->doubt == NULL ? "toLine" : "reason",
-                        move->doubt == NULL
-                            ? json_integer(move->code->positions[move->point->instruction]->line)
-                            : json_string(move->doubt));
     for (size_t i = 0; i < json_array_size(entries); i++) {
         json_t *other = json_array_get(entries, i);
         json_object_set(entry, "count", json_object_get(other, "count"));
@@ -38,6 +28,21 @@ static json_t *need_entry(sj_upgrader *upgrader, const sj_frame *frame, const mo
     return entry;
 }
 
+static json_t *need_entry(sj_upgrader *upgrader, const sj_frame *frame, const move *move)
+{
+    json_t *entries = json_object_get(upgrader->plan, "frames");
+    if (entries == NULL || sj_frame_is_predefined(frame))
+        return NULL;
+    json_t *entry = json_pack("{sssssb}", "class", sj_frame_definition(frame)->name->text, "method",
+                              frame->code->target->method->selector->text, "moves", move->doubt == NULL);
+    sj_set_position(entry, frame);
+    json_object_set_new(entry, move->doubt == NULL ? "toLine" : "reason",
+                        move->doubt == NULL
+                            ? json_integer(move->code->positions[move->point->instruction]->line)
+                            : json_string(move->doubt));
+    return sj_need_plan_entry(entries, entry);
+}
+
 static move *plan_move(sj_upgrader *upgrader, const sj_frame *frame, const sj_resume_point *point)
 {
     sj_vm *vm = upgrader->vm;
@@ -47,9 +52,11 @@ static move *plan_move(sj_upgrader *upgrader, const sj_frame *frame, const sj_re
     sj_bytes selector = sj_symbol_bytes(frame->code->target->method->selector);
     move *move = SJ_NEW(&upgrader->arena, struct move);
     sj_buffer doubt = {0};
-    move->code = new != old &&sj_find_ancestor(&vm->classes, responder, new) != NULL
-                     ? sj_find_code(vm, responder, new, selector)
-                     : NULL;
+    sj_method *method = frame->code->target->method;
+    if (new != old && method->lambda != NULL)
+        method = sj_new_lambda(upgrader, method, &doubt);
+    if (new != old && method != NULL &&sj_find_ancestor(&vm->classes, responder, new) != NULL)
+        move->code = sj_find_code(vm, responder, new, sj_symbol_bytes(method->selector));
     move->point =
         move->code != NULL ? sj_match_point(&vm->classes, frame->code, point, move->code, &doubt) : NULL;
     if (move->point == NULL) {

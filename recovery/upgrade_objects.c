@@ -134,7 +134,10 @@ static void move_object(sj_upgrader *upgrader, sj_object *object)
     uint64_t id = object->id;
     if ((object->bar & SJ_BAR_FROZEN) || keeps_its_classes(object))
         return;
-    rebind(upgrader, object, object->slots, sj_slot_count(object));
+    if (object->class->definition == sj_known(vm, SJ_CLASS_BLOCK)->definition)
+        sj_upgrade_block(upgrader, object);
+    else
+        rebind(upgrader, object, object->slots, sj_slot_count(object));
     rebind(upgrader, object, object->items, sj_item_value_count(object));
     const sj_class_change *change = sj_change_of(upgrader, object->class);
     if (change->obstacle != NULL)

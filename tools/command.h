@@ -29,7 +29,8 @@
     X(TRACE, "trace", NULL, "list the turns and inputs")                                                    \
     X(SALVAGE, "salvage", NULL, "get out all that can be read of a damaged store")                          \
     X(CLASS, "class", "CLASS", "only members of this class")                                                \
-    X(OWNER, "owner", "PROCESS", "only what this process owns")                                             \
+    X(OWNER, "owner", "PROCESS", "only what this process owns; for import, the new owner")                  \
+    X(AS, "as", "NAME", "the variable of eval and repl to put it in (default imported)")                    \
     X(DEPTH, "depth", "N", "also show what it refers to, N references deep (at most 64)")                   \
     X(REFERRERS, "referrers", NULL, "also list the objects that refer to it")                               \
     X(ERRORS, "errors", NULL, "show the reports of uncaught exceptions instead")                            \
@@ -104,6 +105,8 @@ typedef struct sj_command {
     X(upgrade)         \
     X(classes)         \
     X(gc)              \
+    X(export)          \
+    X(import)          \
     X(id)              \
     X(peer)            \
     X(settle)          \

@@ -84,7 +84,9 @@ static void restore(sj_heap *heap, const snapshot *taken, const char *contents)
         memcpy(object->slots, contents, taken->slot_size);
     if (object->kind == SJ_KIND_STACK)
         return;
-    if (object->width != before->width || object->capacity < before->count)
+    /* A branch has room for more than a leaf may hold. */
+    if (object->width != before->width || object->height != before->height ||
+        object->capacity < before->count)
         sj_object_reset_items(heap, object, before->width, before->count);
     object->kind = before->kind;
     object->count = before->count;

@@ -24,6 +24,8 @@ typedef enum sj_node_kind {
     SJ_NODE_IS,        /* left is right */
     SJ_NODE_AND,
     SJ_NODE_OR,
+    SJ_NODE_LAMBDA,  /* op (...) body, as the method */
+    SJ_NODE_PRESENT, /* left? Checking turns it into something else, and likewise FORGET and TIE. */
     /* Statements */
     SJ_NODE_BLOCK,   /* list */
     SJ_NODE_DECLARE, /* list: constraint = right */
@@ -35,12 +37,28 @@ typedef enum sj_node_kind {
     SJ_NODE_FOR_IN,  /* for right: constraint in left body */
     SJ_NODE_CONTINUE,
     SJ_NODE_BREAK,
-    SJ_NODE_TRY,   /* body, and the catchphrases in list */
-    SJ_NODE_CATCH, /* catch right: constraint body */
-    SJ_NODE_THROW, /* left */
-    SJ_NODE_GUARD, /* body within a block of the kind in `block`, which may take the operand left */
-    SJ_NODE_USE    /* use left shared when list[0] body after list[1] right; a missing operand is nil */
+    SJ_NODE_TRY,    /* body, and the catchphrases in list */
+    SJ_NODE_CATCH,  /* catch right: constraint body */
+    SJ_NODE_THROW,  /* left */
+    SJ_NODE_GUARD,  /* body within a block of the kind in `block`, which may take the operand left */
+    SJ_NODE_USE,    /* use left shared when list[0] body after list[1] right; a missing operand is nil */
+    SJ_NODE_FORGET, /* left */
+    SJ_NODE_TIE     /* left to right, in the manner in `block` */
 } sj_node_kind;
+
+typedef enum sj_tie_manner {
+    SJ_TIE,
+    SJ_UNTIE,
+    SJ_TIE_IN_CLASS /* The left may also be a path or a constant. */
+} sj_tie_manner;
+
+/* What a request of an attribute does, other than getting or setting it. */
+typedef enum sj_attribute_use {
+    SJ_ACCESS_PLAIN,
+    SJ_ACCESS_TEST,
+    SJ_ACCESS_FORGET,
+    SJ_ACCESS_PORT /* Gets what `tie` joins. */
+} sj_attribute_use;
 
 /* Blocks that change the context of what they enclose. The numbers are part of the store format. */
 #define SJ_BLOCK_KINDS(X)                                                                    \
@@ -64,15 +82,36 @@ struct sj_local {
     sj_type type;       /* With no class until it is known. */
     sj_local *shadowed; /* While checking. */
     const sj_node *block;
+    sj_method *method; /* Whose frame has it. */
+    sj_local
+        *outer; /* If it is a lambda's view of a variable, the view or variable in the enclosing method. */
+    sj_local *inner; /* The latest view of it. */
+    bool is_captured;
+    bool is_assigned;
     bool is_reached;    /* Checking has passed its declaration. */
     bool is_used_early; /* Before that, from within its own segment. */
     uint32_t slot;      /* Its register, in the code being generated. */
 };
 
+static inline sj_local *sj_origin_of(const sj_local *local)
+{
+    while (local->outer != NULL)
+        local = local->outer;
+    return (sj_local *)local;
+}
+
+/* Whether its register holds a _Cell, which it shares with lambdas. Those that never change are copied. */
+static inline bool sj_is_boxed(const sj_local *local)
+{
+    local = sj_origin_of(local);
+    return local->is_captured && (local->is_assigned || local->is_used_early);
+}
+
 struct sj_node {
     uint8_t kind;
     uint8_t token;
     uint8_t block;
+    uint8_t access;
     bool has_arguments : 1; /* A request has brackets, so it is no getter's. */
     bool has_spread : 1;    /* The last of the list has `...` after it. */
     bool is_setting : 1;    /* A request made by assigning, whose value is its last argument. */
@@ -86,11 +125,15 @@ struct sj_node {
     bool diverges : 1;         /* It never ends normally. Set by checking, like the rest. */
     bool is_broken_out_of : 1;
     bool needs_check : 1; /* The items of a for-in must be checked as they come. */
+    bool is_placed : 1;   /* Each argument goes to its `place`, and none is left out. */
+    bool narrows : 1;     /* An `is` in a filter, which gives its argument the class; or the filter's `if`. */
     uint16_t depth;
+    uint32_t place;
     uint32_t count;         /* Of the list. */
     uint32_t omitted_count; /* Nil arguments to add. Set by checking. */
     sj_position position;
     sj_symbol *name;
+    sj_symbol *keyword; /* Of an argument. */
     sj_node *left;
     sj_node *right;
     sj_node *body;
@@ -103,6 +146,7 @@ struct sj_node {
         sj_value value;
         sj_local *local;
         sj_property *property;
+        sj_method *method;
     } as;
 };
 

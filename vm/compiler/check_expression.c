@@ -94,13 +94,14 @@ static bool resolve_variable(sj_checker *checker, sj_node *node)
         return false;
     if (local != NULL) {
         node->kind = SJ_NODE_LOCAL;
-        node->as.local = local;
+        node->as.local = sj_capture(checker, local);
         node->type = local->type;
         local->is_used_early |= !local->is_reached;
     } else {
         node->kind = SJ_NODE_PROPERTY;
         node->as.property = property;
         node->type = property->constraint.type;
+        sj_note_responder(checker, node);
     }
     if (local != NULL && local->type.class == NULL) {
         sj_error_at(checker->compilation, node->position,
@@ -161,8 +162,10 @@ static sj_type become_class(sj_checker *checker, sj_node *node)
 static sj_type check_name(sj_checker *checker, sj_node *node)
 {
     bool is_family = false;
-    if (resolve_variable(checker, node))
+    if (sj_check_active_name(checker, node) != NULL || resolve_variable(checker, node))
         return node->type;
+    if (sj_lower_prototype_word(checker, node))
+        return sj_check_node(checker, node, (sj_type){0});
     return sj_names_class(&checker->resolver, node, &is_family) ? become_class(checker, node)
                                                                 : report_unknown_name(checker, node);
 }
@@ -182,8 +185,11 @@ static bool is_derivation(sj_checker *checker, const sj_node *node)
 sj_type sj_check_target(sj_checker *checker, sj_node *name)
 {
     bool is_family = false;
-    if (resolve_variable(checker, name))
+    if (resolve_variable(checker, name)) {
+        if (name->kind == SJ_NODE_LOCAL)
+            sj_origin_of(name->as.local)->is_assigned = true;
         return name->type;
+    }
     if (!sj_names_class(&checker->resolver, name, &is_family))
         return report_unknown_name(checker, name);
     sj_error_at(checker->compilation, name->position, "'%s' is a class, which cannot be assigned to",
@@ -193,6 +199,8 @@ sj_type sj_check_target(sj_checker *checker, sj_node *name)
 
 static sj_type check_assignment(sj_checker *checker, sj_node *node)
 {
+    if (sj_check_active_assignment(checker, node) != NULL)
+        return node->type;
     sj_buffer role = {0};
     sj_buffer_format(&role, "a value for '%s'", node->left->name->text);
     sj_check_fit(checker, node->right, sj_check_target(checker, node->left), role.data);
@@ -203,6 +211,10 @@ static sj_type check_assignment(sj_checker *checker, sj_node *node)
 static sj_type check_global(sj_checker *checker, sj_node *node)
 {
     sj_class *current = checker->resolver.definition->generic;
+    if (sj_lower_prototype_word(checker, node))
+        return sj_check_node(checker, node, (sj_type){0});
+    if (sj_node_is_self(node))
+        sj_note_responder(checker, node);
     if (sj_node_is_self(node) && !checker->method->feature->is_class_side)
         return sj_type_of_class(current);
     if (sj_node_is_self(node)) {
@@ -280,7 +292,21 @@ static sj_type check_membership(sj_checker *checker, sj_node *node)
     node->list = node->right;
     node->count = 1;
     node->right = NULL;
-    return sj_check_request(checker, node);
+    sj_type type = sj_check_request(checker, node);
+    if (!node->narrows || sj_is_unknown(checker, node->left->type))
+        return type;
+    sj_class *class = node->list->denoted;
+    if (node->left->kind != SJ_NODE_LOCAL || class == NULL)
+        sj_error_at(checker->compilation, node->position,
+                    "a filter needs an argument before ':', and a class after it");
+    else if (!may_assert(checker->classes, node->left->type.class, class))
+        sj_error_at(checker->compilation, node->position,
+                    "this filter never fits, as %s is not a subclass of %s",
+                    sj_class_text(&checker->resolver, class),
+                    sj_class_text(&checker->resolver, node->left->type.class));
+    else
+        node->left->as.local->type = sj_type_of_class(class);
+    return type;
 }
 
 static sj_type check_logic(sj_checker *checker, sj_node *node)
@@ -327,6 +353,10 @@ static sj_type find_type(sj_checker *checker, sj_node *node, sj_type expected)
     case SJ_NODE_AND:
     case SJ_NODE_OR:
         return check_logic(checker, node);
+    case SJ_NODE_LAMBDA:
+        return sj_check_lambda(checker, node, expected);
+    case SJ_NODE_PRESENT:
+        return sj_check_presence(checker, node);
     default:
         return sj_check_statement(checker, node, expected);
     }

@@ -1,101 +1,6 @@
 /* Checks requests, constructions and escalations against the signatures of their features. */
 #include "vm/compiler/check.h"
-
-typedef struct expectation {
-    sj_type type;
-    const sj_symbol *name;
-} expectation;
-
-/* What a request's arguments must be, with family parameters filled in. */
-typedef struct signature {
-    const char *name;
-    SJ_ARRAY(expectation) parameters;
-    bool is_varying;
-} signature;
-
-static void add_parameters(sj_checker *checker, signature *signature, const sj_method *method,
-                           const sj_class *holder)
-{
-    for (uint32_t i = 0; i < method->fixed_count + method->is_varying && !signature->is_varying; i++) {
-        const sj_parameter *parameter = &method->parameters[i];
-        SJ_PUSH(signature->parameters,
-                (expectation){sj_substitute_type(checker->classes, parameter->constraint.type, holder),
-                              parameter->name});
-    }
-    signature->is_varying |= method->is_varying;
-}
-
-static void check_unexpected_arguments(sj_checker *checker, sj_node *argument)
-{
-    for (; argument != NULL; argument = argument->next)
-        sj_check_value(checker, argument, sj_unknown_type(checker));
-}
-
-static void check_argument(sj_checker *checker, const sj_node *request, sj_node *argument,
-                           const signature *signature, size_t index)
-{
-    SJ_ASSERT(index < signature->parameters.count && signature->parameters.items != NULL,
-              "the argument is expected");
-    const expectation *expected = &signature->parameters.items[index];
-    sj_buffer role = {0};
-    if (request->is_setting && request->token == SJ_TOKEN_END)
-        sj_buffer_format(&role, "a value for '%s'", signature->name);
-    else if (request->token != SJ_TOKEN_END && request->token != SJ_TOKEN_OPEN_BRACKET &&
-             request->kind == SJ_NODE_REQUEST)
-        sj_buffer_format(&role, "the right operand of this '%s'", sj_token_kind_text(request->token));
-    else if (expected->name != NULL)
-        sj_buffer_format(&role, "the argument '%s' of %s", expected->name->text, signature->name);
-    else
-        sj_buffer_format(&role, "argument %zu of %s", index + 1, signature->name);
-    sj_check_fit(checker, argument, expected->type, role.data);
-    free(role.data);
-}
-
-static void check_spread(sj_checker *checker, sj_node *list, const signature *signature)
-{
-    sj_type item = sj_item_type(checker, sj_check_value(checker, list, sj_known_type(checker, SJ_CLASS_LIST)),
-                                SJ_CLASS_LIST);
-    if (!signature->is_varying) {
-        sj_error_at(checker->compilation, list->position,
-                    "%s takes no varying arguments, so '...' cannot be used", signature->name);
-        return;
-    }
-    sj_type wanted = SJ_LAST(signature->parameters).type;
-    if (item.class == NULL || (!sj_fits(checker, item, wanted) && !sj_fits(checker, wanted, item)))
-        sj_error_at(checker->compilation, list->position,
-                    "what stands before '...' must be a List of %s, not %s",
-                    sj_type_text(&checker->resolver, wanted), sj_type_text(&checker->resolver, list->type));
-}
-
-/* Frees the signature. */
-static void check_arguments(sj_checker *checker, sj_node *node, signature *signature)
-{
-    SJ_ASSERT(signature->parameters.items != NULL ||
-                  (signature->parameters.count == 0 && !signature->is_varying),
-              "varying arguments have a type");
-    size_t fixed = signature->parameters.count - signature->is_varying;
-    size_t given = node->count - node->has_spread;
-    sj_node *argument = node->list;
-    for (size_t i = 0; i < given && (i < fixed || signature->is_varying); i++, argument = argument->next)
-        check_argument(checker, node, argument, signature, SJ_MIN(i, fixed));
-    if (given > fixed && !signature->is_varying) {
-        sj_error_at(checker->compilation, argument->position, "%s takes %zu argument%s, not %zu",
-                    signature->name, fixed, fixed == 1 ? "" : "s", given);
-        check_unexpected_arguments(checker, argument);
-    } else if (node->has_spread) {
-        check_spread(checker, argument, signature);
-    }
-    for (size_t i = given; i < fixed; i++, node->omitted_count++) {
-        const expectation *expected = &signature->parameters.items[i];
-        if (!sj_fits(checker, sj_known_type(checker, SJ_CLASS_NIL), expected->type))
-            sj_error_at(checker->compilation, node->position,
-                        "%s needs its argument %zu%s%s, as %s does not allow nil", signature->name, i + 1,
-                        expected->name != NULL ? ", " : "",
-                        expected->name != NULL ? expected->name->text : "",
-                        sj_type_text(&checker->resolver, expected->type));
-    }
-    free(signature->parameters.items);
-}
+#include "vm/interp/code.h"
 
 static const sj_method *own_constructor(const sj_checker *checker, const sj_class *class)
 {
@@ -107,7 +12,7 @@ static const sj_method *own_constructor(const sj_checker *checker, const sj_clas
 }
 
 /* A flavor with no constructor of its own takes its flavor's arguments, and such a mix-in takes none. */
-static void add_constructor_parameters(sj_checker *checker, signature *signature, sj_class *class)
+static void add_constructor_parameters(sj_checker *checker, sj_signature *signature, sj_class *class)
 {
     while (own_constructor(checker, class) == NULL) {
         if (class->definition == NULL || class->definition->is_mixin ||
@@ -115,11 +20,11 @@ static void add_constructor_parameters(sj_checker *checker, signature *signature
             return;
         class = sj_substitute(checker->classes, class->definition->superclasses[0], class);
     }
-    add_parameters(checker, signature, own_constructor(checker, class), class);
+    sj_add_parameters(checker, signature, own_constructor(checker, class), class);
 }
 
 /* Those of the immediate superclasses, in canonical order. A mix-in's anchor is not one of them. */
-static void add_inherited_parameters(sj_checker *checker, signature *signature)
+static void add_inherited_parameters(sj_checker *checker, sj_signature *signature)
 {
     const sj_definition *definition = checker->resolver.definition;
     for (uint32_t i = definition->superclass_count; i-- > definition->is_mixin;) {
@@ -132,9 +37,9 @@ static void add_inherited_parameters(sj_checker *checker, signature *signature)
 
 static void check_constructor_arguments(sj_checker *checker, sj_node *node, sj_class *class)
 {
-    signature signature = {.name = sj_class_identifier(class)};
+    sj_signature signature = {.name = sj_class_identifier(class)};
     add_constructor_parameters(checker, &signature, class);
-    check_arguments(checker, node, &signature);
+    sj_check_arguments(checker, node, &signature);
 }
 
 sj_type sj_check_construction(sj_checker *checker, sj_node *node)
@@ -155,62 +60,86 @@ sj_type sj_check_construction(sj_checker *checker, sj_node *node)
         sj_error_at(checker->compilation, node->position, "%s is %s, so it cannot have instances",
                     definition->name->text, definition->is_mixin ? "a mix-in" : "abstract");
     if (definition == NULL || definition->is_broken || definition->is_mixin)
-        check_unexpected_arguments(checker, node->list);
+        sj_check_unexpected_arguments(checker, node->list);
     else
         check_constructor_arguments(checker, node, class);
     return sj_type_of_class(class);
 }
 
-/* A bare '^' passes on the arguments that have no names. */
-static void pass_unnamed_arguments(sj_checker *checker, sj_node *node)
+/* A bare '^' passes on the arguments that have no names, and the one after filters passes on all. */
+static void pass_own_arguments(sj_checker *checker, sj_node *node)
 {
     const sj_method *method = checker->method;
     sj_node **link = &node->list;
     for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++) {
-        if (method->parameters[i].name != NULL)
+        if (method->parameters[i].name != NULL && node->token != SJ_TOKEN_WHEN)
             continue;
-        sj_node *argument = *link = SJ_NEW(checker->compilation->arena, sj_node);
-        *argument = (sj_node){
-            .kind = SJ_NODE_LOCAL, .position = node->position, .as.local = method->parameters[i].local};
-        argument->type = argument->as.local->type;
-        link = &argument->next;
+        *link = sj_make_name(sj_maker_for(checker, node), method->parameters[i].local->name);
+        link = &(*link)->next;
         node->count++;
         node->has_spread = i == method->fixed_count;
     }
+}
+
+static bool may_inherit_method(const sj_checker *checker)
+{
+    const sj_definition *definition = checker->resolver.definition;
+    const sj_method *method = checker->method;
+    uint32_t position = 0;
+    const sj_method *inherited = sj_find_method(checker->classes, definition->generic, 1, method->selector,
+                                                method->feature->is_class_side, &position);
+    return !method->feature->is_hidden &&
+           (definition->is_mixin || (inherited != NULL && !inherited->feature->gives_way));
+}
+
+/* No filter fits, and nothing is inherited. A demon just lets that pass. */
+static sj_type check_mismatch(sj_checker *checker, sj_node *node)
+{
+    sj_maker maker = sj_maker_for(checker, node);
+    const sj_method *method = checker->method;
+    sj_node *refusal = sj_append(sj_make_request(maker, sj_make_self(maker), "_mismatch"),
+                                 sj_make_literal(maker, sj_identifier(method->feature->name)));
+    sj_replace_node(node, method->feature->is_hidden && !method->has_result
+                              ? sj_make_block(maker, NULL)
+                              : sj_make_node(maker, SJ_NODE_THROW, refusal));
+    return sj_check_node(checker, node, (sj_type){0});
 }
 
 sj_type sj_check_escalation(sj_checker *checker, sj_node *node)
 {
     const sj_method *method = checker->method;
     const sj_definition *definition = checker->resolver.definition;
-    signature signature = {.name = sj_in_constructor(checker) ? "the inherited constructor"
-                                                              : method->feature->name->text};
+    sj_signature signature = {.name = sj_in_constructor(checker) ? "the inherited constructor"
+                                                                 : method->feature->name->text};
+    if (node->token == SJ_TOKEN_WHEN && !may_inherit_method(checker))
+        return check_mismatch(checker, node);
     if (!node->has_arguments)
-        pass_unnamed_arguments(checker, node);
-    if (definition->is_program)
-        sj_error_at(checker->compilation, node->position, "'^' belongs in a method");
-    if (definition->is_broken || definition->is_program) {
-        check_unexpected_arguments(checker, node->list);
+        pass_own_arguments(checker, node);
+    if (definition->is_program || method->feature->is_hidden)
+        sj_error_at(checker->compilation, node->position, "'^' belongs in a method%s",
+                    method->feature->is_hidden ? " itself, not in a block or a facet" : "");
+    if (definition->is_broken || definition->is_program || method->feature->is_hidden) {
+        sj_check_unexpected_arguments(checker, node->list);
         return sj_unknown_type(checker);
     }
     if (sj_in_constructor(checker)) {
         add_inherited_parameters(checker, &signature);
-        check_arguments(checker, node, &signature);
+        sj_check_arguments(checker, node, &signature);
         return (sj_type){0};
     }
     sj_class *holder = NULL;
     const sj_feature *feature =
         sj_find_feature(checker->classes, definition->generic, 1, method->feature->name,
                         method->feature->is_class_side, &holder);
-    const sj_method *inherited = feature == NULL                     ? NULL
-                                 : method == method->feature->setter ? feature->setter
-                                                                     : feature->method;
+    const sj_method *inherited = feature == NULL || feature->gives_way ? NULL
+                                 : method == method->feature->setter   ? feature->setter
+                                                                       : feature->method;
     if (inherited == NULL) {
         inherited = method;
         holder = definition->generic;
     }
-    add_parameters(checker, &signature, inherited, holder);
-    check_arguments(checker, node, &signature);
+    sj_add_parameters(checker, &signature, inherited, holder);
+    sj_check_arguments(checker, node, &signature);
     return sj_substitute_type(checker->classes, inherited->result.type, holder);
 }
 
@@ -244,7 +173,9 @@ static void suggest_features(sj_checker *checker, sj_class *class, sj_suggestion
     for (uint32_t i = 0; i < class->order_count && checker->compilation->error_count <= SJ_MOST_ERRORS; i++) {
         const sj_definition *definition = class->order[i].class->definition;
         for (size_t j = 0; j < definition->features.count; j++)
-            sj_suggestion_offer(suggestion, definition->features.items[j]->name);
+            sj_suggestion_offer(suggestion, definition->features.items[j]->is_hidden
+                                                ? NULL
+                                                : definition->features.items[j]->name);
     }
 }
 
@@ -335,6 +266,26 @@ static sj_type arithmetic_type(sj_checker *checker, const sj_node *node)
                                                                                    : SJ_CLASS_NUMBER);
 }
 
+static sj_type list_of(sj_checker *checker, sj_class *item)
+{
+    sj_class *const *known = checker->classes->known;
+    return sj_type_of_class(sj_derive(checker->classes, known[SJ_CLASS_LIST]->definition,
+                                      (sj_class *[]){item, known[SJ_CLASS_EQUAL]}));
+}
+
+static sj_type refine_by_block(sj_checker *checker, const sj_node *node, sj_type declared)
+{
+    if (node->is_placed || node->count == 0)
+        return declared;
+    const sj_node *block = node->count == 1 ? node->list : node->list->next;
+    sj_class *result = sj_block_parameter(checker, block->type, 0);
+    if (result != NULL && strcmp(node->name->text, "map") == 0)
+        return list_of(checker, result);
+    if (result != NULL && strcmp(node->name->text, "reduce") == 0)
+        return sj_join_types(checker, node->list->type, sj_type_of_class(result));
+    return declared;
+}
+
 /* The compiler knows more about some predefined features than their signatures say. */
 static sj_type refine_result(sj_checker *checker, sj_node *node, const sj_feature *feature, sj_type declared)
 {
@@ -354,6 +305,10 @@ static sj_type refine_result(sj_checker *checker, sj_node *node, const sj_featur
         return arithmetic_type(checker, node);
     if (is_one_of(node->name, like_either) && node->count == 1)
         return sj_type_of_class(sj_join_types(checker, sj_type_of_class(responder), node->list->type).class);
+    if (feature->method->takes_block)
+        return refine_by_block(checker, node, declared);
+    if (strcmp(node->name->text, "instances") == 0 && node->left->denoted != NULL)
+        return list_of(checker, node->left->denoted);
     if (node->name == classes->names[SJ_NAME_CLASS])
         node->denoted = responder;
     if (node->name == classes->names[SJ_NAME_NEW] && node->left->denoted != NULL)
@@ -361,16 +316,20 @@ static sj_type refine_result(sj_checker *checker, sj_node *node, const sj_featur
     return declared;
 }
 
+static const sj_node *last_argument(const sj_node *node)
+{
+    const sj_node *value = node->list;
+    while (value->next != NULL)
+        value = value->next;
+    return value;
+}
+
 static sj_type type_of_request(sj_checker *checker, sj_node *node, const sj_method *method,
                                const sj_class *holder)
 {
     sj_type type = sj_substitute_type(checker->classes, method->result.type, holder);
-    if (node->is_setting) {
-        const sj_node *value = node->list;
-        while (value->next != NULL)
-            value = value->next;
-        return value->type;
-    }
+    if (node->is_setting)
+        return last_argument(node)->type;
     if (node->name == checker->classes->names[SJ_NAME_ORDER] && node->token != SJ_TOKEN_END) {
         if (type.class == NULL || !sj_fits(checker, type, sj_known_type(checker, SJ_CLASS_IDENTIFIER)))
             sj_error_at(checker->compilation, node->position,
@@ -382,26 +341,77 @@ static sj_type type_of_request(sj_checker *checker, sj_node *node, const sj_meth
     return type;
 }
 
+/* Whether the responder is a Dynamic that may have the feature although its class does not. */
+static bool is_left_to_responder(sj_checker *checker, const sj_node *node)
+{
+    sj_class *class = node->left->type.class;
+    sj_class *holder = NULL;
+    return !node->is_escalated && class != &checker->classes->unknown &&
+           sj_is_subclass(checker->classes, class, checker->classes->known[SJ_CLASS_DYNAMIC]) &&
+           sj_find_feature(checker->classes, class, 0, node->name, false, &holder) == NULL;
+}
+
+static sj_type check_dynamic_request(sj_checker *checker, sj_node *node)
+{
+    sj_signature signature = {.name = node->name->text, .is_varying = true};
+    SJ_PUSH(signature.parameters, (sj_expectation){.type = sj_known_type(checker, SJ_CLASS_OBJECT)});
+    sj_check_arguments(checker, node, &signature);
+    if (node->access == SJ_ACCESS_PORT)
+        sj_error_at(checker->compilation, node->position, "only a declared attribute can be tied");
+    if (node->is_setting && !node->has_arguments)
+        node->name = sj_format_symbol(checker->compilation, "%s=", node->name->text);
+    if (node->is_setting)
+        return last_argument(node)->type;
+    bool is_test = node->access == SJ_ACCESS_TEST ||
+                   (node->name == checker->classes->names[SJ_NAME_ORDER] && node->token != SJ_TOKEN_END);
+    return node->access == SJ_ACCESS_FORGET
+               ? (sj_type){0}
+               : sj_known_type(checker, is_test ? SJ_CLASS_BOOLEAN : SJ_CLASS_OBJECT);
+}
+
+/* Its class gives the types of the first few, if they are there. */
+static void add_block_parameters(sj_signature *signature, const sj_node *call, const sj_class *block)
+{
+    for (uint32_t i = 1; i < block->definition->formal_count && i <= call->count - call->has_spread; i++)
+        SJ_PUSH(signature->parameters, (sj_expectation){.type = sj_type_of_class(block->parameters[i])});
+}
+
 sj_type sj_check_request(sj_checker *checker, sj_node *node)
 {
     sj_check_value(checker, node->left, (sj_type){0});
+    if (node->is_escalated && !sj_node_is_self(node->left)) {
+        sj_error_at(checker->compilation, node->position,
+                    "in a prototype's method, write 'super' for 'self::'");
+        return sj_unknown_type(checker);
+    }
     /* The engine refuses such a request unless it comes from `new`. */
     if (node->name == checker->classes->names[SJ_NAME_INITIALIZE] && node->has_arguments) {
         if (node->is_escalated)
             check_escalated_start(checker, node);
-        check_unexpected_arguments(checker, node->list);
+        sj_check_unexpected_arguments(checker, node->list);
         return (sj_type){0};
     }
+    if (is_left_to_responder(checker, node))
+        return check_dynamic_request(checker, node);
     sj_class *holder = NULL;
     const sj_feature *feature = find_requested(checker, node, &holder);
     const sj_method *method = feature != NULL ? choose_method(checker, node, feature) : NULL;
     if (method == NULL) {
-        check_unexpected_arguments(checker, node->list);
+        sj_check_unexpected_arguments(checker, node->list);
         return sj_unknown_type(checker);
     }
-    signature signature = {.name = node->name->text};
-    add_parameters(checker, &signature, method, holder);
-    check_arguments(checker, node, &signature);
+    if (node->access != SJ_ACCESS_PLAIN)
+        return sj_check_access(checker, node, feature, holder);
+    sj_signature signature = {.name = node->name->text,
+                              .is_reduction = method->takes_block && strcmp(node->name->text, "reduce") == 0};
+    if (node->name == checker->classes->names[SJ_NAME_CALL] &&
+        sj_block_parameter(checker, sj_type_of_class(holder), 0) != NULL)
+        add_block_parameters(&signature, node, holder);
+    /* It needs to know whose method asks. */
+    if (feature->definition->is_predefined && strcmp(node->name->text, "instances") == 0)
+        sj_note_responder(checker, node);
+    sj_add_parameters(checker, &signature, method, holder);
+    sj_check_arguments(checker, node, &signature);
     node->name = method->selector;
     return type_of_request(checker, node, method, holder);
 }

@@ -10,7 +10,8 @@ static sj_local *declare_local(sj_checker *checker, sj_symbol *name, sj_position
 {
     sj_word_entry *entry = sj_word_table_add(&checker->locals, (uintptr_t)name);
     sj_local *local = SJ_NEW(checker->compilation->arena, sj_local);
-    *local = (sj_local){.name = name, .shadowed = entry->as.pointer, .block = block};
+    *local =
+        (sj_local){.name = name, .shadowed = entry->as.pointer, .block = block, .method = checker->method};
     if (local->shadowed != NULL && local->shadowed->block == block)
         sj_error_at(checker->compilation, position, "this block already has a variable named '%s'",
                     name->text);
@@ -68,6 +69,16 @@ static void check_declaration(sj_checker *checker, sj_node *node)
     }
 }
 
+static bool is_sorting(const sj_checker *checker, const sj_node *node)
+{
+    sj_class *holder = NULL;
+    const sj_feature *feature =
+        node->kind == SJ_NODE_REQUEST && strcmp(node->name->text, "sort") == 0
+            ? sj_find_feature(checker->classes, node->left->type.class, 0, node->name, false, &holder)
+            : NULL;
+    return feature != NULL && feature->definition->is_predefined;
+}
+
 static sj_type check_block(sj_checker *checker, sj_node *block, sj_type expected)
 {
     size_t outer_count = checker->declared.count;
@@ -79,6 +90,9 @@ static sj_type check_block(sj_checker *checker, sj_node *block, sj_type expected
         is_in_segment = item->kind == SJ_NODE_DECLARE;
         type = sj_check_node(checker, item, item->next == NULL ? expected : no_type);
         block->diverges = item->diverges;
+        if (item->next != NULL && is_sorting(checker, item))
+            sj_warning_at(checker->compilation, item->position,
+                          "'sort' gives a new list, which is not used here");
     }
     close_scope(checker, outer_count);
     return type;
@@ -98,10 +112,23 @@ static void add_alternative(sj_checker *checker, choice *choice, const sj_node *
     choice->can_end |= !block->diverges;
 }
 
+static sj_type type_of_parameter(const sj_checker *checker, uint32_t index)
+{
+    sj_type type = checker->method->parameters[index].constraint.type;
+    if (index < checker->method->fixed_count)
+        return type;
+    sj_class *parameters[] = {type.allows_nil ? checker->classes->known[SJ_CLASS_OBJECT] : type.class,
+                              checker->classes->known[SJ_CLASS_EQUAL]};
+    return sj_type_of_class(
+        sj_derive(checker->classes, checker->classes->known[SJ_CLASS_LIST]->definition, parameters));
+}
+
 static sj_type check_if(sj_checker *checker, sj_node *node, sj_type expected)
 {
     sj_check_fit(checker, node->left, sj_known_type(checker, SJ_CLASS_BOOLEAN), "a condition");
     sj_check_node(checker, node->body, expected);
+    for (uint32_t i = 0; node->narrows && i < checker->method->fixed_count + checker->method->is_varying; i++)
+        checker->method->parameters[i].local->type = type_of_parameter(checker, i);
     if (node->right == NULL)
         return no_type;
     sj_check_node(checker, node->right, expected);
@@ -114,12 +141,15 @@ static sj_type check_if(sj_checker *checker, sj_node *node, sj_type expected)
 
 static void check_return(sj_checker *checker, sj_node *node)
 {
-    const sj_method *method = checker->method;
+    const sj_method *method = sj_method_to_end(checker, node);
     node->diverges = true;
-    if (method->has_result && node->left == NULL)
-        sj_error_at(checker->compilation, node->position, "'%s' must return %s", method->feature->name->text,
-                    sj_type_text(&checker->resolver, method->result.type));
-    else if (method->has_result)
+    if (method->has_result && node->left == NULL &&
+        (method->lambda == NULL || !method->lambda->may_lack_result))
+        sj_error_at(checker->compilation, node->position, "%s%s%s must return %s",
+                    method->lambda != NULL ? "this method" : "'",
+                    method->lambda != NULL ? "" : method->feature->name->text,
+                    method->lambda != NULL ? "" : "'", sj_type_text(&checker->resolver, method->result.type));
+    else if (method->has_result && node->left != NULL)
         sj_check_fit(checker, node->left, method->result.type, "the result");
     else if (node->left != NULL)
         sj_check_node(checker, node->left, no_type);
@@ -158,6 +188,9 @@ static void check_for(sj_checker *checker, sj_node *node)
         sj_resolve_constraint(&checker->resolver, node->constraint);
         declare_name(checker, node->right, node->constraint, node->body)->is_reached = true;
     } else if (node->right != NULL) {
+        if (sj_names_active_attribute(checker, node->right))
+            sj_error_at(checker->compilation, node->right->position,
+                        "an active attribute cannot be a loop's variable");
         node->right->type = sj_check_target(checker, node->right);
     }
     if (node->right != NULL && !sj_fits(checker, item, node->right->type)) {
@@ -176,8 +209,9 @@ static void check_jump(sj_checker *checker, sj_node *node)
 {
     node->diverges = true;
     if (checker->loop == NULL)
-        sj_error_at(checker->compilation, node->position, "'%s' belongs in a loop",
-                    node->kind == SJ_NODE_BREAK ? "break" : "continue");
+        sj_error_at(checker->compilation, node->position, "'%s' belongs in a loop%s",
+                    node->kind == SJ_NODE_BREAK ? "break" : "continue",
+                    checker->method->lambda != NULL ? " within the same block" : "");
     else if (node->kind == SJ_NODE_BREAK)
         checker->loop->is_broken_out_of = true;
 }
@@ -224,6 +258,8 @@ static sj_type check_guard(sj_checker *checker, sj_node *node, sj_type expected)
             checker, node->left,
             sj_known_type(checker, node->block == SJ_BLOCK_RESTRICT ? SJ_CLASS_PERMIT : SJ_CLASS_OBJECT),
             "the operand of 'restrict'");
+    if (node->block == SJ_BLOCK_OWN)
+        sj_note_responder(checker, node);
     sj_type type = sj_check_node(checker, node->body, expected);
     node->diverges = node->body->diverges;
     return node->block == SJ_BLOCK_ATOMIC ? type : no_type;
@@ -289,6 +325,12 @@ sj_type sj_check_statement(sj_checker *checker, sj_node *node, sj_type expected)
     case SJ_NODE_USE:
         check_use(checker, node);
         break;
+    case SJ_NODE_FORGET:
+        sj_check_forget(checker, node);
+        break;
+    case SJ_NODE_TIE:
+        sj_check_tie(checker, node);
+        break;
     default:
         check_jump(checker, node);
     }
@@ -299,12 +341,13 @@ static void declare_parameter(sj_checker *checker, uint32_t index)
 {
     sj_method *method = checker->method;
     sj_parameter *parameter = &method->parameters[index];
-    sj_type type = parameter->constraint.type;
-    if (index == method->fixed_count) {
-        sj_class *parameters[] = {type.allows_nil ? checker->classes->known[SJ_CLASS_OBJECT] : type.class,
-                                  checker->classes->known[SJ_CLASS_EQUAL]};
-        type = sj_type_of_class(
-            sj_derive(checker->classes, checker->classes->known[SJ_CLASS_LIST]->definition, parameters));
+    sj_type type = type_of_parameter(checker, index);
+    if (parameter->is_optional) {
+        parameter->passed =
+            declare_local(checker, sj_format_symbol(checker->compilation, "%s?", parameter->name->text),
+                          parameter->position, method->body);
+        parameter->passed->type = sj_known_type(checker, SJ_CLASS_BOOLEAN);
+        parameter->passed->is_reached = true;
     }
     const sj_property *property =
         sj_word_table_get(&checker->resolver.definition->properties_by_name, (uintptr_t)parameter->name);
@@ -326,19 +369,17 @@ static void declare_parameter(sj_checker *checker, uint32_t index)
     parameter->local->is_reached = true;
 }
 
-/* Reports the values that a method can end with and that do not fit its result. */
-static void check_final_value(sj_checker *checker, const sj_node *node)
+void sj_check_final_value(sj_checker *checker, const sj_node *node, sj_type wanted)
 {
-    sj_type wanted = checker->method->result.type;
     if (node->kind == SJ_NODE_BLOCK) {
         const sj_node *last = node->list;
         while (last != NULL && last->next != NULL)
             last = last->next;
         if (last != NULL)
-            check_final_value(checker, last);
+            sj_check_final_value(checker, last, wanted);
     } else if (node->kind == SJ_NODE_IF && node->type.class != NULL) {
-        check_final_value(checker, node->body);
-        check_final_value(checker, node->right);
+        sj_check_final_value(checker, node->body, wanted);
+        sj_check_final_value(checker, node->right, wanted);
     } else if (node->type.class != NULL && !sj_fits(checker, node->type, wanted)) {
         sj_error_at(checker->compilation, node->position, "the result must be %s, not %s",
                     sj_type_text(&checker->resolver, wanted), sj_type_text(&checker->resolver, node->type));
@@ -347,6 +388,17 @@ static void check_final_value(sj_checker *checker, const sj_node *node)
             checker->compilation, node->body->position,
             "a 'try' that catches nothing has no value, so this would throw ResultMissing; use 'return'");
     }
+}
+
+sj_type sj_check_body(sj_checker *checker, sj_type expected)
+{
+    size_t outer_count = checker->declared.count;
+    sj_method *method = checker->method;
+    for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++)
+        declare_parameter(checker, i);
+    sj_type type = sj_check_node(checker, method->body, expected);
+    close_scope(checker, outer_count);
+    return type;
 }
 
 void sj_check_method(sj_classes *classes, sj_compilation *compilation, sj_method *method)
@@ -358,11 +410,9 @@ void sj_check_method(sj_classes *classes, sj_compilation *compilation, sj_method
                           .classes = classes,
                           .compilation = compilation,
                           .method = method};
-    for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++)
-        declare_parameter(&checker, i);
-    sj_type type = sj_check_node(&checker, method->body, method->result.type);
+    sj_type type = sj_check_body(&checker, method->result.type);
     if (method->has_result)
-        check_final_value(&checker, method->body);
+        sj_check_final_value(&checker, method->body, method->result.type);
     if (method->has_result && !method->body->diverges && type.class == NULL)
         sj_warning_at(compilation, method->body->position,
                       "'%s' can end here without a result, and would throw ResultMissing",
@@ -373,6 +423,7 @@ void sj_check_method(sj_classes *classes, sj_compilation *compilation, sj_method
 
 void sj_check_definition(sj_classes *classes, sj_compilation *compilation, const sj_definition *definition)
 {
+    sj_check_facets(&(sj_resolver){classes, compilation, (sj_definition *)definition, true});
     for (size_t i = 0; i < definition->features.count; i++) {
         sj_check_method(classes, compilation, definition->features.items[i]->method);
         sj_check_method(classes, compilation, definition->features.items[i]->setter);

@@ -47,6 +47,8 @@ static int64_t evaluate_operand(condition *condition)
     condition->at++;
     switch (token->kind) {
     case SJ_TOKEN_INTEGER:
+        if (token->size > 2 && sj_base_of_integer(token->spelling) != 10)
+            return (int64_t)strtoull(token->spelling + 2, NULL, sj_base_of_integer(token->spelling));
         return strtoll(token->spelling, NULL, token->spelling[0] == '0' ? 8 : 10);
     case SJ_TOKEN_CHARACTER:
         return token->as.number;

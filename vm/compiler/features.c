@@ -1,11 +1,18 @@
 /* Declares a definition's features: their properties, methods and types, and their fit with inherited ones.
  */
 #include "vm/compiler/declare.h"
+#include "vm/compiler/synthesis.h"
 
-/* Exception.message is this engine's addition, so a program may have its own use for the name. */
-static bool gives_way(const sj_classes *classes, const sj_feature *inherited)
+/* This engine's additions to classes that a program can be below. */
+static bool is_addition(const sj_feature *feature)
 {
-    return inherited->definition->is_predefined && inherited->name == classes->names[SJ_NAME_MESSAGE];
+    static const char *const names[] = {"message", "each", "map",     "filter",
+                                        "reduce",  "sort", "perform", "respondsTo"};
+    for (size_t i = 0; i < SJ_COUNT(names) && feature->definition->is_predefined; i++) {
+        if (strcmp(feature->name->text, names[i]) == 0)
+            return true;
+    }
+    return false;
 }
 
 /* A concrete attribute of this name in some superclass. Works before classes have their order. */
@@ -30,7 +37,7 @@ static bool inherits_implementation(const sj_resolver *resolver, const sj_featur
     sj_word_table seen = {0};
     const sj_feature *above = find_concrete_above(resolver->definition, feature->name, &seen);
     free(seen.entries);
-    return above != NULL && !gives_way(resolver->classes, above);
+    return above != NULL && !above->gives_way;
 }
 
 static sj_method *make_accessor(const sj_resolver *resolver, sj_feature *feature, bool is_setter)
@@ -48,23 +55,12 @@ static sj_method *make_accessor(const sj_resolver *resolver, sj_feature *feature
     return method;
 }
 
-static sj_symbol *joined_symbol(const sj_resolver *resolver, const char *first, const char *second,
-                                const char *third)
-{
-    sj_buffer text = {0};
-    sj_buffer_add_text(&text, first);
-    sj_buffer_add_text(&text, second);
-    sj_buffer_add_text(&text, third);
-    sj_symbol *symbol = sj_intern_pinned(resolver->compilation->symbols, sj_buffer_bytes(&text));
-    free(text.data);
-    return symbol;
-}
-
 static void bind_native(const sj_resolver *resolver, sj_method *method)
 {
     if (method == NULL || !resolver->definition->is_predefined)
         return;
-    sj_symbol *name = joined_symbol(resolver, resolver->definition->name->text, ".", method->selector->text);
+    sj_symbol *name = sj_format_symbol(resolver->compilation, "%s.%s", resolver->definition->name->text,
+                                       method->selector->text);
     sj_word_entry *entry = sj_word_table_find(&resolver->classes->natives, (uintptr_t)name);
     if (entry != NULL) {
         method->native = ((const sj_native_entry *)entry->as.pointer)->function;
@@ -99,7 +95,7 @@ static void declare_attribute(const sj_resolver *resolver, sj_feature *feature)
     if (feature->setter == NULL && !feature->is_readonly)
         feature->setter = make_accessor(resolver, feature, true);
     if (feature->setter != NULL)
-        feature->setter->selector = joined_symbol(resolver, feature->name->text, "=", "");
+        feature->setter->selector = sj_format_symbol(resolver->compilation, "%s=", feature->name->text);
     bind_native(resolver, feature->method);
     bind_native(resolver, feature->setter);
     bool is_predefined = resolver->definition->is_predefined;
@@ -115,6 +111,7 @@ void sj_declare_storage(sj_resolver *resolver)
 {
     for (size_t i = 0; i < resolver->definition->features.count; i++) {
         sj_feature *feature = resolver->definition->features.items[i];
+        feature->gives_way = is_addition(feature);
         if (feature->is_attribute)
             declare_attribute(resolver, feature);
         else
@@ -155,8 +152,12 @@ static void declare_method(const sj_resolver *resolver, sj_method *method)
 {
     if (method == NULL)
         return;
-    for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++)
+    for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++) {
         sj_resolve_constraint(resolver, &method->parameters[i].constraint);
+        method->takes_block |=
+            resolver->definition->is_predefined && method->parameters[i].constraint.type.class->definition ==
+                                                       resolver->classes->known[SJ_CLASS_BLOCK]->definition;
+    }
     if (method->has_result)
         sj_resolve_constraint(resolver, &method->result);
     check_parameter_names(resolver, method);
@@ -245,6 +246,10 @@ static void check_signature(const sj_resolver *resolver, const sj_method *method
             sj_error_at(resolver->compilation, method->parameters[i].position,
                         "'%s' must accept %s here, as it does in %s", name, sj_type_text(resolver, promised),
                         source);
+        else if (method->parameters[i].is_optional != earlier->parameters[i].is_optional)
+            sj_error_at(resolver->compilation, method->parameters[i].position,
+                        "this argument must %sbe optional, as in %s",
+                        earlier->parameters[i].is_optional ? "" : "not ", source);
     }
     sj_type promised = sj_substitute_type(classes, earlier->result.type, holder);
     if (method->has_result != earlier->has_result ||
@@ -292,11 +297,11 @@ static void check_against_superclasses(const sj_resolver *resolver, sj_feature *
                                        const sj_class *class)
 {
     bool is_inherited = false;
-    for (uint32_t i = 1; i < class->order_count; i++) {
+    for (uint32_t i = 1; i < class->order_count && !feature->is_hidden; i++) {
         const sj_class *holder = class->order[i].class;
         const sj_feature *inherited =
             sj_word_table_get(&holder->definition->features_by_name, (uintptr_t)feature->name);
-        if (inherited == NULL || gives_way(resolver->classes, inherited))
+        if (inherited == NULL || inherited->gives_way)
             continue;
         is_inherited = true;
         if (feature->is_only_sealed)
@@ -334,7 +339,7 @@ static void check_hidden(const sj_resolver *resolver, const sj_class *class, uin
     for (uint32_t i = position + 1; i < class->order_count; i++) {
         const sj_definition *other = class->order[i].class->definition;
         const sj_feature *hidden = sj_word_table_get(&other->features_by_name, (uintptr_t)feature->name);
-        if (hidden == NULL || gives_way(resolver->classes, hidden) ||
+        if (hidden == NULL || hidden->gives_way ||
             sj_find_ancestor(resolver->classes, class->order[position].class, other) != NULL)
             continue;
         bool breaks_seal = hidden->is_sealed && !feature->is_abstract;
@@ -354,7 +359,8 @@ static void check_mixins(const sj_resolver *resolver, const sj_class *class)
         const sj_definition *mixin = class->order[i].class->definition;
         for (size_t j = 0; j < mixin->features.count; j++) {
             const sj_feature *feature = mixin->features.items[j];
-            if (!feature->is_only_sealed && !is_constructor(resolver, feature) && !mixin->is_predefined)
+            if (!feature->is_only_sealed && !feature->is_hidden && !is_constructor(resolver, feature) &&
+                !mixin->is_predefined)
                 check_hidden(resolver, class, i, feature);
         }
     }
@@ -430,7 +436,7 @@ void sj_check_against_interface(sj_classes *classes, sj_compilation *compilation
         sj_class *holder = NULL;
         const sj_feature *feature =
             sj_find_feature(classes, definition->generic, 0, wanted->name, wanted->is_class_side, &holder);
-        if (wanted->is_only_sealed)
+        if (wanted->is_only_sealed || wanted->is_hidden)
             continue;
         if (feature == NULL ||
             (feature->is_private && !wanted->is_private && !is_constructor(&resolver, feature)))

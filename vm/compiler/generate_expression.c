@@ -5,7 +5,7 @@
 sj_register sj_generate_operand(sj_generator *generator, const sj_node *node, bool must_copy)
 {
     node = sj_without_assertions(node);
-    if (node->kind == SJ_NODE_LOCAL && !must_copy)
+    if (node->kind == SJ_NODE_LOCAL && !must_copy && !sj_is_boxed(node->as.local))
         return node->as.local->slot;
     if (node->kind == SJ_NODE_HELD)
         return generator->held;
@@ -26,7 +26,9 @@ static uint32_t slot_offset(sj_generator *generator, const sj_property *property
 
 void sj_generate_store(sj_generator *generator, const sj_node *variable, sj_register from)
 {
-    if (variable->kind == SJ_NODE_LOCAL)
+    if (variable->kind == SJ_NODE_LOCAL && sj_is_boxed(variable->as.local))
+        sj_emit_cell_access(generator, variable->as.local, from, true);
+    else if (variable->kind == SJ_NODE_LOCAL)
         sj_emit_move(generator, variable->as.local->slot, from);
     else
         sj_emit(generator, SJ_OP_SET_SLOT, 0, from, slot_offset(generator, variable->as.property));
@@ -35,7 +37,7 @@ void sj_generate_store(sj_generator *generator, const sj_node *variable, sj_regi
 static void generate_assignment(sj_generator *generator, const sj_node *node, sj_register to)
 {
     sj_register value = 0;
-    if (node->left->kind == SJ_NODE_LOCAL) {
+    if (node->left->kind == SJ_NODE_LOCAL && !sj_is_boxed(node->left->as.local)) {
         value = node->left->as.local->slot;
         sj_generate(generator, node->right, value);
     } else {
@@ -189,7 +191,7 @@ bool sj_generate_operator(sj_generator *generator, const sj_node *node, sj_regis
         generate_truth(generator, node, to);
         return true;
     }
-    if (!is_of_class(generator, node->left, SJ_CLASS_NUMBER))
+    if (node->is_placed || !is_of_class(generator, node->left, SJ_CLASS_NUMBER))
         return false;
     if (node->name == generator->classes->names[SJ_NAME_NEGATE]) {
         sj_register operand = sj_generate_operand(generator, node->left, false);
@@ -234,6 +236,8 @@ static void generate_variable(sj_generator *generator, const sj_node *node, sj_r
         sj_emit_load(generator, to, sj_class_value(sj_actual_class(generator, node->denoted)));
     else if (node->kind == SJ_NODE_PROPERTY)
         sj_emit(generator, SJ_OP_GET_SLOT, to, 0, slot_offset(generator, node->as.property));
+    else if (node->kind == SJ_NODE_LOCAL && sj_is_boxed(node->as.local))
+        sj_emit_cell_access(generator, node->as.local, to, false);
     else if (node->kind == SJ_NODE_STAR)
         sj_emit(generator, SJ_OP_STAR, to, 0, 0);
     else if (node->kind == SJ_NODE_GLOBAL && node->token != SJ_TOKEN_SELF)
@@ -261,6 +265,8 @@ void sj_generate(sj_generator *generator, const sj_node *node, sj_register to)
         sj_generate_escalation(generator, node, to);
     else if (node->kind == SJ_NODE_AND || node->kind == SJ_NODE_OR)
         generate_truth(generator, node, to);
+    else if (node->kind == SJ_NODE_LAMBDA)
+        sj_generate_lambda(generator, node, to);
     else
         sj_generate_statement(generator, node, to);
     generator->registers = outer;

@@ -21,6 +21,18 @@ static sj_register destination(sj_generator *generator, sj_register to)
     return to != SJ_NO_REGISTER ? to : sj_take_register(generator);
 }
 
+/* They are evaluated as they are written, whatever their places. */
+static void generate_placed_arguments(sj_generator *generator, const sj_node *node)
+{
+    sj_register first = generator->registers.top;
+    for (uint32_t i = 0; i < node->count; i++)
+        sj_take_register(generator);
+    for (const sj_node *argument = node->list; argument != NULL; argument = argument->next) {
+        sj_generate(generator, argument, first + argument->place * SJ_REGISTER_SIZE);
+        sj_note_live(generator, first + argument->place * SJ_REGISTER_SIZE, SJ_LIVE_OPERAND, NULL);
+    }
+}
+
 /* Fills the registers at the top with the arguments: those given, nils for those left out, and last a list to
  * spread. Returns the register of the last one given. */
 static sj_register generate_arguments(sj_generator *generator, const sj_node *node)
@@ -28,7 +40,10 @@ static sj_register generate_arguments(sj_generator *generator, const sj_node *no
     sj_register first = generator->registers.top;
     sj_register omitted = first + (node->count - node->has_spread) * SJ_REGISTER_SIZE;
     sj_register last = first;
-    for (const sj_node *argument = node->list; argument != NULL; argument = argument->next) {
+    if (node->is_placed)
+        generate_placed_arguments(generator, node);
+    for (const sj_node *argument = node->list; argument != NULL && !node->is_placed;
+         argument = argument->next) {
         for (uint32_t i = 0; node->has_spread && argument->next == NULL && i < node->omitted_count; i++)
             sj_take_register(generator);
         last = sj_take_register(generator);
@@ -49,6 +64,8 @@ static sj_site *site_for(sj_generator *generator, const sj_node *node, sj_symbol
 {
     sj_site *site = sj_new_site(generator, selector, node->count + node->omitted_count, shortcut);
     site->has_spread = node->has_spread;
+    site->access = node->access;
+    site->is_of_attribute = node->kind == SJ_NODE_REQUEST && !node->has_arguments;
     return site;
 }
 
@@ -122,7 +139,8 @@ static void generate_call(sj_generator *generator, const sj_node *node, sj_regis
 static sj_opcode choose_opcode(const sj_generator *generator, const sj_node *node, sj_shortcut *shortcut)
 {
     sj_symbol *const *names = generator->classes->names;
-    if (sj_node_is_self(node->left) || node->has_spread || node->omitted_count > 0)
+    if (sj_node_is_self(node->left) || node->has_spread || node->omitted_count > 0 || node->is_placed ||
+        node->access != SJ_ACCESS_PLAIN)
         return SJ_OP_CALL;
     if (!node->has_arguments && node->is_setting) {
         *shortcut = SJ_SHORTCUT_SETTER;
@@ -210,8 +228,8 @@ static bool is_plain_constructor(const sj_generator *generator, const sj_target 
 static bool is_constructed_inline(sj_classes *classes, sj_class *class)
 {
     const sj_definition *definition = class->definition;
-    return !(class->traits & SJ_TRAIT_PROCESS) && !definition->is_abstract && !definition->is_mixin &&
-           (definition->is_predefined || !definition->is_interface) &&
+    return !(class->traits & SJ_TRAIT_PROCESS) && !class->is_active && !definition->is_abstract &&
+           !definition->is_mixin && (definition->is_predefined || !definition->is_interface) &&
            sj_find_target(classes, class, 0, classes->names[SJ_NAME_NEW], true) == NULL;
 }
 

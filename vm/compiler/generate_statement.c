@@ -1,11 +1,6 @@
 /* Generates code for blocks and statements. */
 #include "vm/compiler/generator.h"
 
-static void bring_into_scope(sj_generator *generator, const sj_local *local)
-{
-    sj_note_live(generator, local->slot, SJ_LIVE_LOCAL, local);
-}
-
 /* A variable is live from its declaration on, unless its own segment uses it before that. */
 static void begin_segment(sj_generator *generator, const sj_node *first)
 {
@@ -15,25 +10,32 @@ static void begin_segment(sj_generator *generator, const sj_node *first)
             if (!name->as.local->is_used_early)
                 continue;
             sj_emit_load(generator, name->as.local->slot, sj_nil());
-            bring_into_scope(generator, name->as.local);
+            sj_bring_into_scope(generator, name->as.local);
         }
     }
 }
 
+/* One that was used early has its cell already, if it needs one. */
 static void generate_declaration(sj_generator *generator, const sj_node *node)
 {
-    sj_register first = node->list->as.local->slot;
+    sj_registers outer = generator->registers;
+    sj_register value = node->list->as.local->slot;
+    if (node->right != NULL && sj_is_boxed(node->list->as.local))
+        value = sj_take_register(generator);
     if (node->right != NULL)
-        sj_generate(generator, node->right, first);
+        sj_generate(generator, node->right, value);
     for (const sj_node *name = node->list; name != NULL; name = name->next) {
         const sj_local *local = name->as.local;
-        if (node->right != NULL)
-            sj_emit_move(generator, local->slot, first);
+        if (node->right != NULL && local->is_used_early)
+            sj_generate_store(generator, name, value);
+        else if (node->right != NULL)
+            sj_emit_move(generator, local->slot, value);
         else if (!local->is_used_early)
             sj_emit_load(generator, local->slot, sj_nil());
         if (!local->is_used_early)
-            bring_into_scope(generator, local);
+            sj_bring_into_scope(generator, local);
     }
+    generator->registers.top = outer.top;
 }
 
 /* Generates all of a block but a last statement, and returns that, or NULL. */
@@ -64,8 +66,10 @@ static void emit_return(sj_generator *generator, sj_register value)
 {
     sj_check *check = &generator->target->result;
     sj_opcode opcode = SJ_OP_RETURN_OBJECT;
+    const sj_method *method = generator->target->method;
+    bool needs_result = method->has_result && (method->lambda == NULL || !method->lambda->may_lack_result);
     if (value == SJ_NO_REGISTER)
-        opcode = generator->target->method->has_result ? SJ_OP_LACK_RESULT : SJ_OP_RETURN_NOTHING;
+        opcode = needs_result ? SJ_OP_LACK_RESULT : SJ_OP_RETURN_NOTHING;
     else if (check->type.passage != SJ_BY_REFERENCE)
         opcode = SJ_OP_RETURN_PASSED;
     else if (check->accepts_all)
@@ -147,7 +151,8 @@ static sj_register loop_variable(sj_generator *generator, const sj_node *node)
     const sj_node *variable = node->right;
     if (node->constraint != NULL)
         return variable->as.local->slot = sj_take_register(generator);
-    if (variable != NULL && variable->kind == SJ_NODE_LOCAL && !node->needs_check)
+    if (variable != NULL && variable->kind == SJ_NODE_LOCAL && !node->needs_check &&
+        !sj_is_boxed(variable->as.local))
         return variable->as.local->slot;
     return sj_take_register(generator);
 }
@@ -162,7 +167,7 @@ static void assign_loop_variable(sj_generator *generator, const sj_node *node, s
         sj_emit_check(generator, given, check, SJ_ITEM_NOT_ARGUMENT);
     }
     if (node->constraint != NULL)
-        bring_into_scope(generator, node->right->as.local);
+        sj_bring_into_scope(generator, node->right->as.local);
     else if (node->right != NULL)
         sj_generate_store(generator, node->right, given);
 }
@@ -240,7 +245,7 @@ static void generate_catchphrase(sj_generator *generator, const sj_node *phrase,
     SJ_PUSH(generator->handlers, handler);
     if (phrase->right != NULL) {
         phrase->right->as.local->slot = handler.offset;
-        bring_into_scope(generator, phrase->right->as.local);
+        sj_bring_into_scope(generator, phrase->right->as.local);
     }
     sj_generate(generator, phrase->body, to);
     generator->registers = outer;
@@ -306,6 +311,19 @@ static void generate_use(sj_generator *generator, const sj_node *node)
     sj_place(generator, &end);
 }
 
+/* A `return` in a lambda. */
+static void generate_return_through(sj_generator *generator, const sj_node *node)
+{
+    sj_register value = sj_take_register(generator);
+    bool has_value = node->left != NULL && sj_origin_of(node->right->as.local)->method->has_result;
+    if (node->left != NULL)
+        sj_generate(generator, node->left, has_value ? value : SJ_NO_REGISTER);
+    if (!has_value)
+        sj_emit_load(generator, value, sj_nil());
+    generator->position = &node->position;
+    sj_emit(generator, SJ_OP_RETURN_THROUGH, node->right->as.local->slot, value, 0);
+}
+
 void sj_generate_statement(sj_generator *generator, const sj_node *node, sj_register to)
 {
     to = node->type.class != NULL ? to : SJ_NO_REGISTER;
@@ -323,7 +341,10 @@ void sj_generate_statement(sj_generator *generator, const sj_node *node, sj_regi
         generate_if(generator, node, to);
         break;
     case SJ_NODE_RETURN:
-        sj_generate_ending(generator, node->left);
+        if (node->right != NULL)
+            generate_return_through(generator, node);
+        else
+            sj_generate_ending(generator, node->left);
         break;
     case SJ_NODE_LOOP:
         generate_loop(generator, node);

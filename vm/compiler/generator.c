@@ -66,12 +66,12 @@ sj_register sj_take_register(sj_generator *generator)
 sj_live *sj_note_live(sj_generator *generator, sj_register where, sj_live_role role, const sj_local *local)
 {
     sj_live *live = SJ_NEW(generator->arena, sj_live);
-    *live = (sj_live){generator->registers.live,
-                      local != NULL ? local->name : NULL,
-                      local != NULL ? local->type.class : NULL,
-                      where,
-                      role,
-                      false};
+    *live = (sj_live){.older = generator->registers.live, .offset = where, .role = role};
+    if (local != NULL) {
+        live->name = local->name;
+        live->class = sj_origin_of(local)->type.class;
+        live->is_boxed = sj_is_boxed(local);
+    }
     generator->registers.live = live;
     return live;
 }
@@ -119,30 +119,56 @@ void sj_emit_check(sj_generator *generator, sj_register where, sj_check *check, 
             ->as.check = check;
 }
 
+/* The registers after the arguments say which of the optional ones were passed. */
+static void check_arguments(sj_generator *generator)
+{
+    sj_target *target = generator->target;
+    for (uint32_t i = 0; i <= target->fixed_count + target->is_varying; i++)
+        sj_take_register(generator);
+    for (uint32_t i = 0; i < target->fixed_count; i++) {
+        sj_local *passed = target->method->parameters[i].passed;
+        sj_label is_absent = {0};
+        if (passed != NULL) {
+            passed->slot = sj_take_register(generator);
+            sj_emit(generator, SJ_OP_TAKE_OPTIONAL, passed->slot, (i + 1) * SJ_REGISTER_SIZE, 0)->as.symbol =
+                generator->classes->names[SJ_NAME_ABSENT];
+            sj_aim(generator, &is_absent);
+        }
+        sj_emit_check(generator, (i + 1) * SJ_REGISTER_SIZE, &target->parameters[i], i);
+        sj_place(generator, &is_absent);
+    }
+}
+
 /* The varying arguments are checked as they are gathered into their list. */
 static void generate_prologue(sj_generator *generator)
 {
     sj_target *target = generator->target;
     const sj_method *method = target->method;
     const sj_word_table *properties = &generator->holder->definition->properties_by_name;
-    sj_take_register(generator);
-    for (uint32_t i = 0; i < target->fixed_count; i++)
-        sj_emit_check(generator, (i + 1) * SJ_REGISTER_SIZE, &target->parameters[i], i);
+    check_arguments(generator);
     for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++) {
         const sj_parameter *parameter = &method->parameters[i];
-        sj_register where = sj_take_register(generator);
+        sj_register where = (i + 1) * SJ_REGISTER_SIZE;
         if (parameter->local != NULL) {
             parameter->local->slot = where;
-            sj_note_live(generator, where, SJ_LIVE_LOCAL, parameter->local);
+            sj_bring_into_scope(generator, parameter->local);
         } else {
             sj_node property = {.kind = SJ_NODE_PROPERTY,
                                 .as.property = sj_word_table_get(properties, (uintptr_t)parameter->name)};
             sj_generate_store(generator, &property, where);
         }
+        if (parameter->passed != NULL)
+            sj_bring_into_scope(generator, parameter->passed);
     }
     if (target->passes_rest) {
-        generator->rest = sj_take_register(generator);
+        generator->rest = (target->fixed_count + 1) * SJ_REGISTER_SIZE;
         sj_note_live(generator, generator->rest, SJ_LIVE_OPERAND, NULL);
+    }
+    if (method->exit != NULL) {
+        method->exit->slot = sj_take_register(generator);
+        sj_emit_load(generator, method->exit->slot, sj_nil());
+        sj_emit(generator, SJ_OP_BOX, method->exit->slot, method->exit->slot, 0);
+        sj_bring_into_scope(generator, method->exit);
     }
     if (method->feature->is_sponsored && !method->feature->is_class_side &&
         (target->responder->traits & SJ_TRAIT_PROCESS))
@@ -154,12 +180,14 @@ static void generate_prologue(sj_generator *generator)
 static sj_code *finish(sj_generator *generator)
 {
     sj_code *code = SJ_NEW(generator->arena, sj_code);
+    const sj_local *exit = generator->target->method->exit;
     *code = (sj_code){.instructions = KEEP(generator->arena, generator->instructions),
                       .size = generator->size,
                       .instruction_count = (uint32_t)generator->instructions.count,
                       .target = generator->target,
                       .positions = KEEP(generator->arena, generator->positions),
                       .points = KEEP(generator->arena, generator->points),
+                      .exit = exit != NULL ? exit->slot : 0,
                       .point_count = (uint32_t)generator->points.count,
                       .handler_count = (uint32_t)generator->handlers.count,
                       .handlers = KEEP(generator->arena, generator->handlers),

@@ -55,8 +55,6 @@ typedef struct sj_generator {
     sj_register rest; /* What a mix-in's constructor passes on. */
 } sj_generator;
 
-void sj_check_stored_method(sj_classes *classes, sj_method *method);
-
 /* The instruction lasts until the next one is emitted. */
 sj_instruction *sj_emit(sj_generator *generator, sj_opcode opcode, sj_register a, sj_register b, uint32_t c);
 /* Makes the last instruction jump to the label. */
@@ -85,6 +83,11 @@ sj_register sj_generate_operand(sj_generator *generator, const sj_node *node, bo
 /* Jumps if the condition is `sense`, and goes on otherwise. */
 void sj_generate_branch(sj_generator *generator, const sj_node *node, bool sense, sj_label *label);
 void sj_generate_store(sj_generator *generator, const sj_node *variable, sj_register from);
+/* For a variable whose register has just been given its first value. */
+void sj_bring_into_scope(sj_generator *generator, const sj_local *local);
+/* Gets the content of a boxed variable, or sets it. */
+void sj_emit_cell_access(sj_generator *generator, const sj_local *local, sj_register value, bool is_setting);
+void sj_generate_lambda(sj_generator *generator, const sj_node *node, sj_register to);
 void sj_generate_statement(sj_generator *generator, const sj_node *node, sj_register to);
 /* Evaluates a node and returns from the method, with the node's value if the method has a result. */
 void sj_generate_ending(sj_generator *generator, const sj_node *node);

@@ -178,15 +178,25 @@ static void spell_class(sj_buffer *out, const sj_class *class, size_t end)
     sj_buffer_add_text(out, definition->formal_count > 0 ? "]" : "");
 }
 
+bool sj_spell_variable(sj_buffer *out, const char *name, sj_type type)
+{
+    size_t end = out->size + SJ_LONGEST_DECLARATION;
+    sj_buffer_format(out, "%s%c", name, SJ_VARIABLE_MARK);
+    spell_class(out, type.class, end);
+    sj_buffer_format(out, "%s%s", type.is_exact ? "!" : "", type.allows_nil ? "|Nil" : "");
+    return out->size <= end;
+}
+
+void sj_spell_class_name(sj_buffer *out, const char *name, const void *digest)
+{
+    sj_buffer_format(out, "%s%c%c", name, SJ_CLASS_MARK, SJ_DIGEST_MARK);
+    sj_buffer_add_hex(out, digest, SJ_DIGEST_SIZE);
+}
+
 static void describe_variable(input_driver *context, const sj_node *variable)
 {
     sj_buffer *out = &context->input->declarations;
-    sj_type type = variable->as.local->type;
-    size_t end = out->size + SJ_LONGEST_DECLARATION;
-    sj_buffer_format(out, "%s%c", variable->name->text, SJ_VARIABLE_MARK);
-    spell_class(out, type.class, end);
-    sj_buffer_format(out, "%s%s", type.is_exact ? "!" : "", type.allows_nil ? "|Nil" : "");
-    if (out->size > end)
+    if (!sj_spell_variable(out, variable->name->text, variable->as.local->type))
         sj_error_at(&context->driver.compilation, variable->position,
                     "the name and type of this variable take more than the limit of %d KiB",
                     SJ_LONGEST_DECLARATION >> 10);
@@ -202,8 +212,7 @@ static void describe_declarations(input_driver *context, const sj_node *body)
         driver->units[i].definition->digest =
             symbol_for(driver, (sj_bytes){(const char *)driver->units[i].digest.bytes, SJ_DIGEST_SIZE});
     for (size_t i = 0; i + 1 < program->class_count; i++) {
-        sj_buffer_format(out, "%s%c%c", program->classes[i].name, SJ_CLASS_MARK, SJ_DIGEST_MARK);
-        sj_buffer_add_hex(out, program->classes[i].digest.bytes, SJ_DIGEST_SIZE);
+        sj_spell_class_name(out, program->classes[i].name, program->classes[i].digest.bytes);
         sj_buffer_add_text(out, "\n");
     }
     for (const sj_node *item = body->list; item != NULL; item = item->next) {

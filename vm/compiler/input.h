@@ -34,6 +34,10 @@ typedef struct sj_compiled_input {
 bool sj_compile_input(sj_compiled_input *input, const sj_library *library, const sj_input_source *source);
 void sj_compiled_input_free(sj_compiled_input *input);
 
+/* These append a declaration. The first returns false if it is too long. */
+bool sj_spell_variable(sj_buffer *out, const char *name, sj_type type);
+void sj_spell_class_name(sj_buffer *out, const char *name, const void *digest);
+
 /* Finds where an input that comes in lines ends. Zero it to begin. */
 typedef struct sj_input_scan {
     size_t scanned; /* Bytes. */

@@ -149,9 +149,40 @@ static void demand_break(lexer *lexer, const char *message)
     refuse(lexer, "%s", message);
 }
 
+static int digit_value(char digit, int base)
+{
+    int value = isdigit((uint8_t)digit)    ? digit - '0'
+                : isxdigit((uint8_t)digit) ? tolower(digit) - 'a' + 10
+                                           : base;
+    return value < base ? value : -1;
+}
+
+int sj_base_of_integer(const char *spelling)
+{
+    int letter = spelling[0] == '0' ? tolower((uint8_t)spelling[1]) : 0;
+    return letter == 'x' ? 16 : letter == 'o' ? 8 : letter == 'b' ? 2 : 10;
+}
+
+static void lex_based_integer(lexer *lexer, int base)
+{
+    const char *message = base == 16  ? "0x needs hexadecimal digits after it, and nothing else"
+                          : base == 8 ? "0o needs the digits 0 to 7 after it, and nothing else"
+                                      : "0b needs the digits 0 and 1 after it, and nothing else";
+    const char *digits = lexer->at += 2;
+    while (digit_value(*lexer->at, base) >= 0)
+        lexer->at++;
+    if (lexer->at == digits)
+        refuse(lexer, "%s", message);
+    demand_break(lexer, message);
+}
+
 static void lex_number(lexer *lexer)
 {
     lexer->token.kind = SJ_TOKEN_INTEGER;
+    if (sj_base_of_integer(lexer->at) != 10) {
+        lex_based_integer(lexer, sj_base_of_integer(lexer->at));
+        return;
+    }
     skip_digits(lexer);
     if (lexer->at[0] == '.' && isdigit((uint8_t)lexer->at[1])) {
         lexer->token.kind = SJ_TOKEN_REAL;
@@ -167,14 +198,6 @@ static void lex_number(lexer *lexer)
         }
     }
     demand_break(lexer, "a number cannot run into a letter, and a name cannot begin with a digit");
-}
-
-static int digit_value(char digit, int base)
-{
-    int value = isdigit((uint8_t)digit)    ? digit - '0'
-                : isxdigit((uint8_t)digit) ? tolower(digit) - 'a' + 10
-                                           : base;
-    return value < base ? value : -1;
 }
 
 static int32_t lex_numeric_escape(lexer *lexer, int base, int most_digits)

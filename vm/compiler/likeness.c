@@ -1,7 +1,7 @@
 /* Compares syntax trees by their fingerprints, and matches resume points by their ways down through those. */
 #include "vm/compiler/likeness.h"
 
-#include "vm/compiler/generator.h"
+#include "vm/compiler/ast.h"
 
 static uint64_t with(uint64_t print, uint64_t part)
 {
@@ -40,6 +40,20 @@ static uint64_t print_of_label(const sj_node *node)
     return with(with(node->kind, node->block), node->name != NULL ? node->name->hash : 0);
 }
 
+/* What a lambda captures is no part of it. */
+static uint64_t print_of_signature(const sj_method *method)
+{
+    uint32_t count =
+        method->lambda != NULL ? method->lambda->argument_count : method->fixed_count + method->is_varying;
+    uint64_t print = print_of_type(method->result.type);
+    for (const sj_parameter *parameter = method->parameters; parameter < method->parameters + count;
+         parameter++)
+        print =
+            with(with(print, (parameter->name != NULL ? parameter->name->hash : 0) + parameter->is_optional),
+                 print_of_type(parameter->constraint.type));
+    return print;
+}
+
 static uint64_t print_of(const sj_node *node)
 {
     if (node == NULL)
@@ -51,6 +65,9 @@ static uint64_t print_of(const sj_node *node)
         print = with(print, print_of_literal(node->as.value));
     if (node->constraint != NULL)
         print = with(print, print_of_type(node->constraint->type));
+    if (node->kind == SJ_NODE_LAMBDA)
+        print = with(print, print_of_signature(node->as.method));
+    print = with(print, (uint64_t)node->place << 8 | node->access);
     print = with(with(with(print, print_of(node->left)), print_of(node->right)), print_of(node->body));
     for (const sj_node *item = node->list; item != NULL; item = item->next)
         print = with(print, print_of(item));
@@ -66,10 +83,88 @@ uint64_t sj_fingerprint_method(sj_classes *classes, sj_method *method)
     uint64_t print =
         with(print_of(method->body), (uint64_t)method->feature->is_private << 2 |
                                          method->feature->is_sponsored << 1 | method->is_varying);
-    for (uint32_t i = 0; i < method->fixed_count + method->is_varying; i++)
-        print = with(with(print, method->parameters[i].name != NULL ? method->parameters[i].name->hash : 0),
-                     print_of_type(method->parameters[i].constraint.type));
-    return with(print, print_of_type(method->result.type));
+    return with(print, print_of_signature(method));
+}
+
+static bool are_twins(sj_classes *classes, sj_method *first, sj_method *second)
+{
+    return sj_fingerprint_method(classes, first) == sj_fingerprint_method(classes, second);
+}
+
+/* How many of an outermost method's lambdas are like this one, and the last of those. */
+static size_t count_twins(sj_classes *classes, sj_method *lambda, const sj_method *outermost,
+                          sj_method **twin)
+{
+    size_t count = 0;
+    for (sj_method *other = outermost->first_lambda; other != NULL; other = other->lambda->next) {
+        if (are_twins(classes, lambda, other) && ++count > 0)
+            *twin = other;
+    }
+    return count;
+}
+
+/* By its text if that is unique. Otherwise by its place, if every other lambda that is unchanged has kept
+ * its. */
+static sj_method *find_lambda(sj_classes *classes, sj_method *old, const sj_method *new)
+{
+    const sj_method *outermost = sj_outermost_method(old);
+    sj_method *found = NULL;
+    sj_method *twin = NULL;
+    if (count_twins(classes, old, outermost, &twin) == 1 && count_twins(classes, old, new, &twin) == 1)
+        return twin;
+    sj_method *mine = outermost->first_lambda;
+    sj_method *theirs = new->first_lambda;
+    for (; mine != NULL && theirs != NULL; mine = mine->lambda->next, theirs = theirs->lambda->next) {
+        if (!are_twins(classes, mine, theirs) &&
+            count_twins(classes, mine, new, &twin) + count_twins(classes, theirs, outermost, &twin) > 0)
+            return NULL;
+        found = mine == old ? theirs : found;
+    }
+    return mine == NULL && theirs == NULL ? found : NULL;
+}
+
+uint32_t sj_find_capture(const sj_method *lambda, const sj_symbol *name)
+{
+    uint32_t i = lambda->lambda->argument_count;
+    while (i < lambda->fixed_count && lambda->parameters[i].name != name)
+        i++;
+    return i;
+}
+
+static void compare_captures(const sj_method *old, const sj_method *new, sj_buffer *doubt)
+{
+    for (uint32_t i = new->lambda->argument_count; i < new->fixed_count && doubt->size == 0; i++) {
+        const sj_local *wanted = new->parameters[i].local;
+        uint32_t place = sj_find_capture(old, wanted->name);
+        const sj_local *had = place < old->fixed_count ? old->parameters[place].local : NULL;
+        if (had == NULL)
+            sj_buffer_format(doubt, "it did not capture '%s'", wanted->name->text);
+        else if (sj_is_boxed(had) != sj_is_boxed(wanted))
+            sj_buffer_format(doubt, "the variable '%s' is assigned in only one of the versions",
+                             wanted->name->text);
+        else if (print_of_class(sj_origin_of(had)->type.class) !=
+                 print_of_class(sj_origin_of(wanted)->type.class))
+            sj_buffer_format(doubt, "the variable '%s' has another type", wanted->name->text);
+    }
+}
+
+sj_method *sj_match_lambda(sj_classes *classes, sj_method *old, sj_method *new, sj_buffer *doubt)
+{
+    if (new != NULL)
+        sj_check_stored_method(classes, new);
+    sj_method *found = new != NULL ? find_lambda(classes, old, new) : NULL;
+    if (found == NULL)
+        sj_buffer_add_text(doubt, new == NULL
+                                      ? "the method is gone"
+                                      : "it has changed, and blocks of its method have come, gone or moved");
+    else if (print_of_signature(found) != print_of_signature(old))
+        sj_buffer_add_text(doubt, "it has other arguments, or another result");
+    else if (found->uses_responder != old->uses_responder ||
+             found->feature->is_class_side != old->feature->is_class_side)
+        sj_buffer_add_text(doubt, "only one of the versions uses its responder");
+    else
+        compare_captures(old, found, doubt);
+    return doubt->size == 0 ? found : NULL;
 }
 
 typedef enum branch {
@@ -248,9 +343,15 @@ static bool have_same_state(const sj_resume_point *old, const sj_resume_point *n
     for (const sj_live *live = new->live; live != NULL && doubt->size == 0; live = live->older) {
         const sj_live *source = sj_find_counterpart(old->live, new->live, live);
         if (live->role == SJ_LIVE_LOCAL && source == NULL)
-            sj_buffer_format(doubt, "the variable '%s' is new, and would have no value", live->name->text);
+            sj_buffer_format(doubt,
+                             live->name->text[0] == '_' ? "a block now returns from it"
+                                                        : "the variable '%s' is new, and would have no value",
+                             live->name->text);
         else if (live->role == SJ_LIVE_LOCAL && print_of_class(source->class) != print_of_class(live->class))
             sj_buffer_format(doubt, "the variable '%s' has another type", live->name->text);
+        else if (live->role == SJ_LIVE_LOCAL && source->is_boxed != live->is_boxed)
+            sj_buffer_format(doubt, "the variable '%s' is shared with a block in only one of the versions",
+                             live->name->text);
         else if (source == NULL || (live->role == SJ_LIVE_OPERAND && !is_same_statement))
             sj_buffer_add_text(doubt, "it rests in the middle of an expression that has changed");
     }

@@ -9,6 +9,12 @@
 /* Of its signature and its body. NULL is allowed. */
 uint64_t sj_fingerprint_method(sj_classes *classes, sj_method *method);
 
+/* Returns the lambda of the new outermost method, which may be NULL, that can stand for the old one; or NULL,
+ * after saying why not. */
+sj_method *sj_match_lambda(sj_classes *classes, sj_method *old, sj_method *new, sj_buffer *doubt);
+/* The parameter by which a lambda has a variable, or its count of those. */
+uint32_t sj_find_capture(const sj_method *lambda, const sj_symbol *name);
+
 /* Returns the point of the new code that corresponds to the old one without doubt; or NULL, after saying why
  * not. */
 const sj_resume_point *sj_match_point(sj_classes *classes, const sj_code *old, const sj_resume_point *point,

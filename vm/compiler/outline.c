@@ -126,8 +126,9 @@ static bool take_listed_feature(outliner *outliner)
     sj_tokens tokens = outliner->outline->classes.items[owner];
     for (size_t depth = 0; outliner->at->kind != SJ_TOKEN_END && (depth > 0 || !closes(outliner->at));) {
         copy_one(outliner, &tokens, &depth);
-        if (depth == 0 &&
-            (SJ_LAST(tokens).kind == SJ_TOKEN_SEMICOLON || SJ_LAST(tokens).kind == SJ_TOKEN_CLOSE_BRACE))
+        bool has_more_filters = outliner->at->kind == SJ_TOKEN_WHEN || outliner->at->kind == SJ_TOKEN_ELSE;
+        if (depth == 0 && (SJ_LAST(tokens).kind == SJ_TOKEN_SEMICOLON ||
+                           (SJ_LAST(tokens).kind == SJ_TOKEN_CLOSE_BRACE && !has_more_filters)))
             break;
     }
     outliner->outline->classes.items[owner] = tokens;

@@ -21,124 +21,10 @@ typedef struct class_parser {
     SJ_ARRAY(listed_name *) listed_in_order;
 } class_parser;
 
-typedef SJ_ARRAY(sj_parameter) parameter_list;
-
 enum {
     MOST_NAMES_IN_A_GROUP = 256,
     MOST_FORMALS = 16
 };
-
-static sj_constraint parse_constraint(sj_parser *parser)
-{
-    static const uint8_t keywords[] = {[SJ_BY_REFERENCE] = SJ_TOKEN_REF,
-                                       [SJ_BY_PROTECTED] = SJ_TOKEN_PROTECTED,
-                                       [SJ_BY_UNPROTECTED] = SJ_TOKEN_UNPROTECTED,
-                                       [SJ_BY_COPY] = SJ_TOKEN_COPIED,
-                                       [SJ_BY_OWNER] = SJ_TOKEN_OWNED};
-    uint8_t passage = 0;
-    while (passage < SJ_COUNT(keywords) && !sj_accept(parser, keywords[passage]))
-        passage++;
-    sj_constraint constraint = sj_parse_type(parser);
-    constraint.type.passage = passage < SJ_COUNT(keywords) ? passage : SJ_BY_REFERENCE;
-    return constraint;
-}
-
-/* The engine never sees these classes, and the language lets them be undefined. */
-static void skip_throws(sj_parser *parser)
-{
-    if (!sj_accept(parser, SJ_TOKEN_THROWS))
-        return;
-    do {
-        const sj_node *specifier = sj_parse_specifier(parser);
-        if (specifier->kind != SJ_NODE_NAME)
-            sj_syntax_error(parser, specifier->position,
-                            "a class after 'throws' cannot be derived from a family");
-    } while (sj_accept(parser, SJ_TOKEN_COMMA));
-}
-
-static void parse_parameter_group(sj_parser *parser, parameter_list *parameters, sj_method *method)
-{
-    size_t first = parameters->count;
-    bool is_named = sj_sees_declaration(parser->at);
-    if (is_named && first > 0 && SJ_LAST(*parameters).name == NULL)
-        sj_syntax_error(parser, parser->at->position, "a named argument cannot follow an unnamed one");
-    do {
-        sj_parameter parameter = {.position = parser->at->position};
-        parameter.name = is_named ? sj_expect_name(parser) : NULL;
-        SJ_PUSH(*parameters, parameter);
-    } while (is_named && sj_accept(parser, SJ_TOKEN_COMMA));
-    if (is_named)
-        sj_expect(parser, SJ_TOKEN_COLON);
-    sj_constraint constraint =
-        sj_sees(parser, SJ_TOKEN_ELLIPSIS) ? (sj_constraint){0} : parse_constraint(parser);
-    for (size_t i = first; i < parameters->count; i++)
-        parameters->items[i].constraint = constraint;
-    method->is_varying = sj_accept(parser, SJ_TOKEN_ELLIPSIS);
-    if (method->is_varying && parameters->count - first > 1)
-        sj_syntax_error(parser, parameters->items[first].position, "the varying arguments take one name");
-}
-
-static sj_method *new_method(sj_parser *parser, sj_feature *feature)
-{
-    sj_method *method = SJ_NEW(parser->compilation->arena, sj_method);
-    method->feature = feature;
-    method->selector = feature->name;
-    method->position = feature->position;
-    return method;
-}
-
-static bool sees_constraint(const sj_parser *parser)
-{
-    return sj_sees(parser, SJ_TOKEN_NAME) || sj_sees(parser, SJ_TOKEN_REF) ||
-           sj_sees(parser, SJ_TOKEN_PROTECTED) || sj_sees(parser, SJ_TOKEN_UNPROTECTED) ||
-           sj_sees(parser, SJ_TOKEN_COPIED) || sj_sees(parser, SJ_TOKEN_OWNED);
-}
-
-/* It stands for `{ Engine._callOut()@ }`, which finds the arguments and the signature in its requester's
- * frame. */
-static sj_node *parse_out_method(sj_parser *parser, const sj_method *method)
-{
-    sj_position position = parser->at++->position;
-    if (method->feature->is_attribute || method->feature->name == parser->classes->names[SJ_NAME_INITIALIZE])
-        sj_syntax_error(parser, position, "only an operation can have an out method, and no constructor can");
-    sj_node *block = sj_new_node(parser, SJ_NODE_BLOCK, position);
-    sj_node *request = sj_new_node(parser, SJ_NODE_REQUEST, position);
-    sj_node *assertion = sj_new_node(parser, SJ_NODE_ASSERT, position);
-    sj_node *last = NULL;
-    request->left = sj_predefined_name(parser, SJ_CLASS_ENGINE, position);
-    request->name = sj_intern_pinned(parser->compilation->symbols, sj_text_bytes("_callOut"));
-    request->has_arguments = true;
-    assertion->left = request;
-    sj_add_child(block, &last, method->has_result ? assertion : request);
-    return block;
-}
-
-static void parse_operation(sj_parser *parser, sj_method *method)
-{
-    parameter_list parameters = {0};
-    sj_expect(parser, SJ_TOKEN_OP);
-    sj_expect(parser, SJ_TOKEN_OPEN);
-    if (!sj_sees(parser, SJ_TOKEN_CLOSE)) {
-        do {
-            parse_parameter_group(parser, &parameters, method);
-        } while (!method->is_varying && sj_accept(parser, SJ_TOKEN_SEMICOLON));
-    }
-    if (sj_sees(parser, SJ_TOKEN_COMMA))
-        sj_syntax_error(parser, parser->at->position,
-                        "';' separates groups of arguments, as in (a: A; b, c: B)");
-    sj_expect(parser, SJ_TOKEN_CLOSE);
-    method->fixed_count = (uint32_t)parameters.count - method->is_varying;
-    method->parameters =
-        sj_arena_copy(parser->compilation->arena, parameters.items, parameters.count * sizeof(sj_parameter));
-    free(parameters.items);
-    method->has_result = sees_constraint(parser);
-    if (method->has_result)
-        method->result = parse_constraint(parser);
-    skip_throws(parser);
-    if (sj_accept(parser, SJ_TOKEN_ASSIGN))
-        method->body =
-            sj_token_spells(parser->at, "out") ? parse_out_method(parser, method) : sj_parse_block(parser);
-}
 
 static void parse_qualifiers(sj_parser *parser, sj_feature *feature)
 {
@@ -152,17 +38,15 @@ static void parse_accessor(sj_parser *parser, sj_feature *feature)
     const sj_token *name = parser->at;
     bool is_getter = sj_token_spells(name, "get");
     sj_method **slot = is_getter ? &feature->method : &feature->setter;
-    if (!is_getter && !sj_token_spells(name, "set"))
-        sj_unexpected(parser, "'get' or 'set'");
     if (*slot != NULL)
         sj_syntax_error(parser, name->position, "this attribute already has a %s",
                         is_getter ? "getter" : "setter");
     sj_expect_name(parser);
     sj_expect(parser, SJ_TOKEN_COLON);
     parse_qualifiers(parser, &(sj_feature){0});
-    *slot = new_method(parser, feature);
+    *slot = sj_new_method(parser, feature);
     (*slot)->position = name->position;
-    parse_operation(parser, *slot);
+    sj_parse_operation(parser, *slot);
     if ((*slot)->body == NULL && !feature->definition->is_interface)
         sj_syntax_error(parser, name->position, "a %s after 'with' needs a method, as in '= { ... }'",
                         is_getter ? "getter" : "setter");
@@ -172,19 +56,24 @@ static void parse_attribute(sj_parser *parser, sj_feature *feature)
 {
     feature->is_attribute = true;
     feature->is_readonly = sj_accept(parser, SJ_TOKEN_READONLY);
-    feature->constraint = parse_constraint(parser);
-    skip_throws(parser);
+    feature->constraint = sj_parse_constraint(parser);
+    sj_skip_throws(parser);
     if (sj_sees(parser, SJ_TOKEN_ASSIGN))
-        sj_syntax_error(parser, parser->at->position,
-                        "an attribute or property starts as nil; set it in 'initialize'");
+        sj_syntax_error(
+            parser, parser->at->position,
+            "an attribute or property starts as nil; set it in 'initialize', or give an attribute "
+            "'with (default: ...)'");
     if (!sj_accept(parser, SJ_TOKEN_WITH))
         return;
     sj_expect(parser, SJ_TOKEN_OPEN);
     do {
-        parse_accessor(parser, feature);
+        if (sj_token_spells(parser->at, "get") || sj_token_spells(parser->at, "set"))
+            parse_accessor(parser, feature);
+        else
+            sj_parse_facet(parser, feature);
         while (sj_accept(parser, SJ_TOKEN_SEMICOLON))
             continue;
-    } while (sj_sees(parser, SJ_TOKEN_NAME));
+    } while (sj_sees(parser, SJ_TOKEN_NAME) || sj_sees(parser, SJ_TOKEN_AFTER));
     sj_expect(parser, SJ_TOKEN_CLOSE);
 }
 
@@ -230,8 +119,8 @@ static sj_feature *parse_feature(class_parser *context, const sj_token *name)
                                sj_sees(parser, SJ_TOKEN_END))) {
         feature->is_only_sealed = true;
     } else if (sj_sees(parser, SJ_TOKEN_OP)) {
-        feature->method = new_method(parser, feature);
-        parse_operation(parser, feature->method);
+        feature->method = sj_new_method(parser, feature);
+        sj_parse_operation(parser, feature->method);
     } else {
         parse_attribute(parser, feature);
     }
@@ -317,7 +206,7 @@ static void parse_features(class_parser *context)
             sj_syntax_error(
                 parser, start->position,
                 "a class cannot be a feature of another; does the class before this lack its ')'?");
-        else if (!sj_accept(parser, SJ_TOKEN_SEMICOLON))
+        else if (!sj_accept(parser, SJ_TOKEN_SEMICOLON) && !sj_parse_class_facet(parser, context->definition))
             parse_declaration(context, false);
         sj_parser_recover(parser, start);
     }
@@ -400,6 +289,14 @@ static void parse_definitions_after(class_parser *context)
     }
 }
 
+static void mix_in_activity(sj_parser *parser, sj_definition *definition)
+{
+    sj_node *list = definition->superclass_list;
+    if (list->count == 0)
+        sj_append(list, sj_predefined_name(parser, SJ_CLASS_OBJECT, definition->position));
+    sj_append(list, sj_predefined_name(parser, SJ_CLASS_ACTIVE, definition->position));
+}
+
 sj_definition *sj_parse_class(sj_classes *classes, sj_compilation *compilation, const sj_token *tokens)
 {
     class_parser context = {.parser = {.classes = classes, .compilation = compilation, .at = tokens},
@@ -411,6 +308,8 @@ sj_definition *sj_parse_class(sj_classes *classes, sj_compilation *compilation, 
     parse_features(&context);
     sj_expect(parser, SJ_TOKEN_CLOSE);
     parse_definitions_after(&context);
+    if (context.definition->facets.count > 0)
+        mix_in_activity(parser, context.definition);
     free(context.listed.entries);
     free(context.listed_in_order.items);
     return context.definition;
@@ -434,7 +333,7 @@ sj_definition *sj_parse_program(sj_classes *classes, sj_compilation *compilation
     sj_feature *live = SJ_NEW(compilation->arena, sj_feature);
     *live =
         (sj_feature){.name = classes->names[SJ_NAME_LIVE], .position = position, .definition = definition};
-    live->method = new_method(parser, live);
+    live->method = sj_new_method(parser, live);
     live->method->fixed_count = 1;
     live->method->parameters = SJ_NEW(compilation->arena, sj_parameter);
     live->method->body = sj_parse_items(parser, SJ_TOKEN_END);

@@ -78,9 +78,12 @@ static bool read_literal(sj_parser *parser, const sj_token *token, sj_value *val
     sj_heap *heap = parser->classes->heap;
     sj_arena *arena = parser->compilation->arena;
     sj_bytes spelling = {token->spelling, token->size};
+    int base = token->kind == SJ_TOKEN_INTEGER && token->size > 2 ? sj_base_of_integer(token->spelling) : 10;
+    size_t prefix = base == 10 ? 0 : 2;
     switch (token->kind) {
     case SJ_TOKEN_INTEGER:
-        if (!sj_parse_integer(heap, arena, spelling, value))
+        if (!sj_parse_integer(heap, arena, (sj_bytes){spelling.data + prefix, spelling.size - prefix}, base,
+                              value))
             sj_error_at(parser->compilation, token->position, "this integer is over the limit of %d bits",
                         SJ_MOST_INTEGER_BITS);
         return true;
@@ -125,8 +128,18 @@ static void parse_arguments(sj_parser *parser, sj_node *node, sj_token_kind clos
     if (closer == SJ_TOKEN_CLOSE && sj_accept(parser, closer))
         return;
     do {
+        const sj_token *first = parser->at;
+        bool has_keyword =
+            closer == SJ_TOKEN_CLOSE && sj_token_is_word(first) && first[1].kind == SJ_TOKEN_COLON;
+        if (!has_keyword && last != NULL && last->keyword != NULL)
+            sj_syntax_error(parser, first->position,
+                            "after an argument with a keyword, the rest need them too");
+        parser->at += has_keyword ? 2 : 0;
         sj_add_child(node, &last, sj_parse_expression(parser));
+        last->keyword = has_keyword ? first->as.symbol : NULL;
     } while (sj_accept(parser, SJ_TOKEN_COMMA));
+    if (last->keyword != NULL && sj_sees(parser, SJ_TOKEN_ELLIPSIS))
+        sj_syntax_error(parser, parser->at->position, "varying arguments cannot go with keywords");
     node->has_spread = closer == SJ_TOKEN_CLOSE && sj_accept(parser, SJ_TOKEN_ELLIPSIS);
     sj_expect(parser, closer);
 }
@@ -175,6 +188,8 @@ static sj_node *parse_primary(sj_parser *parser)
     const sj_token *token = parser->at;
     if (sj_accept(parser, SJ_TOKEN_MODULE))
         return parse_module_value(parser, token->position);
+    if (sj_sees(parser, SJ_TOKEN_OP))
+        return sj_parse_lambda(parser);
     if (sj_accept(parser, SJ_TOKEN_OPEN)) {
         sj_node *inner = sj_parse_statement(parser);
         inner->is_bracketed = true;
@@ -303,6 +318,8 @@ static sj_node *parse_suffix(sj_parser *parser, sj_node *operand)
         return parse_escalated(parser, operand);
     if (sj_sees(parser, SJ_TOKEN_CASCADE))
         return parse_cascade(parser, operand);
+    if (sj_sees(parser, SJ_TOKEN_QUESTION) && sj_peek(parser)->kind != SJ_TOKEN_ASSIGN)
+        return sj_make_node(sj_maker_at(parser, parser->at++->position), SJ_NODE_PRESENT, operand);
     if (sj_accept(parser, SJ_TOKEN_AT)) {
         sj_node *node = sj_new_node(parser, SJ_NODE_ASSERT, position);
         node->left = operand;
@@ -373,9 +390,17 @@ static sj_node *last_child(const sj_node *node)
     return last;
 }
 
-static sj_node *parse_assignment(sj_parser *parser, sj_node *target)
+static sj_node *parse_assigned_value(sj_parser *parser)
 {
-    sj_position position = parser->at++->position;
+    sj_parser_descend(parser);
+    sj_node *value = sj_parse_expression(parser);
+    parser->depth--;
+    return value;
+}
+
+/* The value is read from the tokens if there is none yet. */
+static sj_node *make_assignment(sj_parser *parser, sj_position position, sj_node *target, sj_node *value)
+{
     sj_node *request = target->kind == SJ_NODE_CASCADE ? last_child(target) : target;
     bool is_indexed = request->kind == SJ_NODE_REQUEST && request->token == SJ_TOKEN_OPEN_BRACKET;
     bool is_getter = request->kind == SJ_NODE_REQUEST && !request->has_arguments && !request->is_nil_safe;
@@ -385,9 +410,7 @@ static sj_node *parse_assignment(sj_parser *parser, sj_node *target)
     if (target->is_bracketed || (target->kind != SJ_NODE_NAME && !is_indexed && !is_getter))
         sj_syntax_error(parser, position,
                         "only a variable, a property, an attribute or x[i] can be assigned to");
-    sj_parser_descend(parser);
-    sj_node *value = sj_parse_expression(parser);
-    parser->depth--;
+    value = value != NULL ? value : parse_assigned_value(parser);
     if (!is_indexed && !is_getter) {
         sj_node *node = sj_new_node(parser, SJ_NODE_ASSIGN, target->position);
         node->left = target;
@@ -405,8 +428,40 @@ static sj_node *parse_assignment(sj_parser *parser, sj_node *target)
     return sj_finish_node(parser, target);
 }
 
+/* The target is evaluated twice, so it must be a chain of getters. */
+static sj_node *copy_target(sj_parser *parser, const sj_node *target)
+{
+    bool is_getter = target->kind == SJ_NODE_REQUEST && !target->has_arguments && !target->is_escalated;
+    if (!is_getter && target->kind != SJ_NODE_NAME && target->kind != SJ_NODE_STAR &&
+        target->kind != SJ_NODE_GLOBAL)
+        sj_syntax_error(parser, target->position, "only a variable or an attribute can stand before '?='");
+    sj_node *copy = sj_arena_copy(parser->compilation->arena, target, sizeof *target);
+    if (is_getter && parser->failed_at == NULL)
+        copy->left = copy_target(parser, target->left);
+    return copy;
+}
+
+sj_node *sj_make_defaulting(sj_parser *parser, sj_node *target, sj_node *value)
+{
+    sj_maker maker = sj_maker_at(parser, target->position);
+    sj_node *test = sj_make_node(maker, SJ_NODE_PRESENT, copy_target(parser, target));
+    return sj_make_if(maker,
+                      sj_make_operator(maker, SJ_TOKEN_BANG, parser->classes->names[SJ_NAME_NOT], test, NULL),
+                      sj_make_block(maker, make_assignment(parser, target->position, target, value)), NULL);
+}
+
+sj_node *sj_parse_operation_chain(sj_parser *parser)
+{
+    return parse_infix(parser, 1);
+}
+
 sj_node *sj_parse_expression(sj_parser *parser)
 {
     sj_node *node = parse_infix(parser, 1);
-    return sj_sees(parser, SJ_TOKEN_ASSIGN) ? parse_assignment(parser, node) : node;
+    bool is_defaulting = sj_accept(parser, SJ_TOKEN_QUESTION);
+    sj_position position = parser->at->position;
+    if (!sj_accept(parser, SJ_TOKEN_ASSIGN))
+        return node;
+    return is_defaulting ? sj_make_defaulting(parser, node, NULL)
+                         : make_assignment(parser, position, node, NULL);
 }

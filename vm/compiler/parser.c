@@ -173,7 +173,8 @@ static sj_node *parse_declaration(sj_parser *parser)
     sj_expect(parser, SJ_TOKEN_COLON);
     if (sj_sees(parser, SJ_TOKEN_OP) || sj_sees(parser, SJ_TOKEN_SPONSORED))
         sj_syntax_error(parser, node->position,
-                        "an operation belongs in a class, or after a class that names it with 'see'");
+                        "an operation belongs in a class, or after a class that names it with 'see'; "
+                        "a block is written 'name: = op (...) { ... }'");
     if (!sj_sees(parser, SJ_TOKEN_ASSIGN))
         node->constraint = parse_kept_type(parser);
     if (sj_accept(parser, SJ_TOKEN_ASSIGN))
@@ -359,8 +360,10 @@ sj_node *sj_parse_statement(sj_parser *parser)
     if (sj_accept(parser, SJ_TOKEN_IF))
         return parse_if(parser, keyword->position);
     struct statement_form form = find_form(parser);
-    if (form.kind < SJ_NODE_BLOCK)
-        return sj_parse_expression(parser);
+    if (form.kind < SJ_NODE_BLOCK) {
+        sj_node *statement = sj_parse_facet_statement(parser);
+        return statement != NULL ? statement : sj_parse_expression(parser);
+    }
     parser->at++;
     sj_node *node = sj_new_node(parser, form.kind, keyword->position);
     node->block = form.block;

@@ -1,8 +1,8 @@
-/* The parser: its entry points, and what its three files share. */
+/* The parser: its entry points, and what its files share. */
 #ifndef SJ_VM_COMPILER_PARSER_H
 #define SJ_VM_COMPILER_PARSER_H
 
-#include "vm/compiler/ast.h"
+#include "vm/compiler/synthesis.h"
 
 /* The tokens end with an END. Both add the definition to `classes`, even after errors. */
 sj_definition *sj_parse_class(sj_classes *classes, sj_compilation *compilation, const sj_token *tokens);
@@ -69,5 +69,33 @@ sj_node *sj_parse_items(sj_parser *parser, sj_token_kind closer);
 /* A class specifier has the form of a name, or of a name with brackets after it. */
 sj_node *sj_parse_specifier(sj_parser *parser);
 sj_constraint sj_parse_type(sj_parser *parser);
+/* An expression that is no assignment. */
+sj_node *sj_parse_operation_chain(sj_parser *parser);
+/* What `target ?= value` stands for. */
+sj_node *sj_make_defaulting(sj_parser *parser, sj_node *target, sj_node *value);
+
+static inline sj_maker sj_maker_at(const sj_parser *parser, sj_position position)
+{
+    return (sj_maker){parser->compilation, position};
+}
+
+/* parse_method.c */
+/* A type, with any passage before it. */
+sj_constraint sj_parse_constraint(sj_parser *parser);
+void sj_skip_throws(sj_parser *parser);
+sj_method *sj_new_method(sj_parser *parser, sj_feature *feature);
+/* From `op` on. */
+void sj_parse_operation(sj_parser *parser, sj_method *method);
+sj_node *sj_parse_lambda(sj_parser *parser);
+/* Both operands of `&&`; the first may be NULL. */
+sj_node *sj_conjoin(sj_parser *parser, sj_node *first, sj_node *second);
+
+/* parse_facets.c */
+/* One item after an attribute's `with`, other than a getter or setter. */
+void sj_parse_facet(sj_parser *parser, sj_feature *attribute);
+/* Returns false unless a rule, tie or constraint of the class comes next. */
+bool sj_parse_class_facet(sj_parser *parser, sj_definition *definition);
+/* Returns NULL unless `forget`, `tie` or `untie` begins a statement here. */
+sj_node *sj_parse_facet_statement(sj_parser *parser);
 
 #endif

@@ -160,6 +160,9 @@ void sj_reserve_words(sj_symbols *symbols);
 /* How punctuation or a reserved word is spelt. */
 const char *sj_token_kind_text(sj_token_kind kind);
 
+/* 16, 8 or 2 if it has a prefix of two characters that says so, and otherwise 10. */
+int sj_base_of_integer(const char *spelling);
+
 /* Appends the source's tokens and an END. */
 void sj_lex(sj_compilation *compilation, const sj_source *source, sj_tokens *tokens);
 /* Appends the source's tokens after preprocessing, and an END. Only a source file may include others. */

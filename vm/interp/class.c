@@ -254,6 +254,7 @@ sj_class *sj_prepare_class(sj_classes *classes, sj_class *class)
     lay_out(class);
     find_traits(classes, class);
     find_item_types(classes, class);
+    class->is_active = find_known(classes, class, SJ_CLASS_ACTIVE) != NULL;
     return class;
 }
 
@@ -265,6 +266,15 @@ const sj_ancestor *sj_find_ancestor(sj_classes *classes, sj_class *class, const 
             return &class->order[i];
     }
     return NULL;
+}
+
+/* A block checks its own arguments, so their classes may differ either way. Blocks among those are not looked
+ * into, which would take time exponential in their depth. */
+static bool are_related(sj_classes *classes, sj_class *first, sj_class *second)
+{
+    const sj_definition *block = classes->known[SJ_CLASS_BLOCK]->definition;
+    return (first->definition == block && second->definition == block) ||
+           sj_is_subclass(classes, first, second) || sj_is_subclass(classes, second, first);
 }
 
 bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other)
@@ -279,7 +289,10 @@ bool sj_is_subclass(sj_classes *classes, sj_class *class, sj_class *other)
     if (ancestor != NULL && !sj_are_kin(classes, ancestor->class->definition, other->definition))
         return false;
     for (uint32_t i = 0; ancestor != NULL && i < other->definition->formal_count; i++) {
-        if (!sj_is_subclass(classes, ancestor->class->parameters[i], other->parameters[i]))
+        sj_class *mine = ancestor->class->parameters[i];
+        bool is_argument = i > 0 && other->definition == classes->known[SJ_CLASS_BLOCK]->definition;
+        if (!(is_argument ? are_related(classes, mine, other->parameters[i])
+                          : sj_is_subclass(classes, mine, other->parameters[i])))
             return false;
     }
     return ancestor != NULL;
@@ -358,4 +371,12 @@ void sj_describe_type(sj_buffer *out, sj_type type)
 {
     sj_describe_class(out, type.class);
     sj_buffer_format(out, "%s%s", type.is_exact ? "!" : "", type.allows_nil ? "|Nil" : "");
+}
+
+void sj_describe_method(sj_buffer *out, const sj_method *method)
+{
+    if (method->lambda != NULL)
+        sj_buffer_format(out, "the block at %s:%u", method->position.source->name, method->position.line);
+    else
+        sj_buffer_format(out, "%s.%s", method->feature->definition->name->text, method->feature->name->text);
 }

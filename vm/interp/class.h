@@ -15,6 +15,7 @@ typedef struct sj_node sj_node;
 typedef struct sj_local sj_local;
 typedef struct sj_definition sj_definition;
 typedef struct sj_feature sj_feature;
+typedef struct sj_method sj_method;
 
 enum {
     SJ_DIGEST_SIZE = 32,
@@ -26,12 +27,13 @@ enum {
 
 /* How a request ends. */
 typedef enum sj_outcome {
-    SJ_RETURNED, /* With its result, if any, in place of the responder. */
-    SJ_THROWN,   /* With the exception in the vm. */
-    SJ_BLOCKED,  /* The activation waits, and will be given its result later. */
-    SJ_ENTERED,  /* A frame has been pushed for it. */
-    SJ_MOVED,    /* Of a step of the interpreter: it has set the top frame's next instruction. */
-    SJ_DELEGATED /* A native asks for another operation to be performed instead; see sj_delegate. */
+    SJ_RETURNED,  /* With its result, if any, in place of the responder. */
+    SJ_THROWN,    /* With the exception in the vm. */
+    SJ_BLOCKED,   /* The activation waits, and will be given its result later. */
+    SJ_ENTERED,   /* A frame has been pushed for it. */
+    SJ_MOVED,     /* Of a step of the interpreter: it has set the top frame's next instruction. */
+    SJ_DELEGATED, /* A native asks for another operation to be performed instead; see sj_delegate. */
+    SJ_DELIVERED  /* A native has forwarded its request, and the requester has the result; see sj_forward. */
 } sj_outcome;
 
 /* A predefined method. arguments[0] is the responder, and `count` more follow. See classes/native.h. */
@@ -62,7 +64,10 @@ typedef struct sj_parameter {
     sj_symbol *name; /* NULL if it has none. */
     sj_position position;
     sj_constraint constraint;
-    sj_local *local; /* Set by checking; NULL where a constructor's argument goes to a property. */
+    sj_local *local;  /* Set by checking; NULL where a constructor's argument goes to a property. */
+    sj_local *passed; /* Likewise, if it is optional. */
+    bool is_optional;
+    bool is_inferred; /* A lambda's, with no type written. */
 } sj_parameter;
 
 typedef struct sj_property {
@@ -73,8 +78,18 @@ typedef struct sj_property {
     uint32_t index; /* Among its definition's. */
 } sj_property;
 
+/* The source of a Block. It becomes a private method of its class, whose selector is that of the outermost
+ * enclosing method, '#' and a number. The variables that it captures follow its arguments as parameters. */
+typedef struct sj_lambda {
+    sj_method *enclosing;
+    sj_method *next; /* In the outermost method, in the order of the source. */
+    uint32_t argument_count;
+    bool is_for_prototype; /* Its first two arguments are `self` and `this`. */
+    bool may_lack_result;  /* It then gives nil. */
+} sj_lambda;
+
 /* An operation, getter or setter as one definition declares it. It may lack an implementation. */
-typedef struct sj_method {
+struct sj_method {
     sj_feature *feature;
     sj_symbol *selector; /* The feature's name; a setter's has '=' after it. */
     sj_position position;
@@ -87,7 +102,56 @@ typedef struct sj_method {
     sj_node *body;
     sj_native *native;
     sj_property *property; /* Set if the method just gets or sets this. */
-} sj_method;
+    sj_lambda *lambda;     /* Set if it is one. */
+    sj_node *premises;     /* A rule's list of the attributes that it needs. */
+    bool is_constant;      /* The getter of one. */
+    bool takes_block;      /* A predefined one that does may run for any time, so it can be cut. */
+    /* Set by checking. */
+    bool uses_responder;
+    sj_method *first_lambda; /* Of all within it, unless it is one itself. */
+    sj_local *exit;          /* What stands for one run of it, if a lambda returns from it. */
+};
+
+/* What a class says of an attribute besides its type: the keyword, and the name that classes/active.tele
+ * knows it by. The demons come first. */
+#define SJ_FACET_KINDS(X)                             \
+    X(INSTEAD_SET, "instead set", "insteadSet")       \
+    X(INSTEAD_ADD, "instead add", "insteadAdd")       \
+    X(BEFORE_SET, "before set", "beforeSet")          \
+    X(BEFORE_CHANGE, "before change", "beforeChange") \
+    X(BEFORE_FORGET, "before forget", "beforeForget") \
+    X(BEFORE_ADD, "before add", "beforeAdd")          \
+    X(BEFORE_DELETE, "before delete", "beforeDelete") \
+    X(AFTER_SET, "after set", "afterSet")             \
+    X(AFTER_CHANGE, "after change", "afterChange")    \
+    X(AFTER_FORGET, "after forget", "afterForget")    \
+    X(AFTER_ADD, "after add", "afterAdd")             \
+    X(AFTER_DELETE, "after delete", "afterDelete")    \
+    X(DEFAULT, "default", "default")                  \
+    X(NEEDED, "needed", "needed")                     \
+    X(KEPT, "kept", "kept")                           \
+    X(REQUIRED, "required", "required")               \
+    X(TIED, "tied", "tied")                           \
+    X(INVERSE, "inverse", "inverse")                  \
+    X(RULE, "rule", "rule")                           \
+    X(CONSTRAINT, "constraint", "constraint")         \
+    X(MENTION, "mention", "mention") /* In a constraint, where the name may be of something else. */
+
+typedef enum sj_facet_kind {
+#define X(name, keyword, identifier) SJ_FACET_##name,
+    SJ_FACET_KINDS(X)
+#undef X
+    SJ_FACET_KIND_COUNT
+} sj_facet_kind;
+
+typedef struct sj_facet {
+    sj_facet_kind kind;
+    sj_position position;
+    sj_symbol
+        *attribute; /* NULL for what concerns the whole object: a constraint, and each rule once more. */
+    sj_method *method;
+    sj_symbol *inverse;
+} sj_facet;
 
 struct sj_feature {
     sj_symbol *name;
@@ -100,7 +164,9 @@ struct sj_feature {
     bool is_abstract;
     bool is_sponsored;
     bool is_readonly;
-    bool is_only_sealed;      /* The definition just seals what it inherits. */
+    bool is_hidden;      /* It holds a demon, a lambda or the like, and no program can name it. */
+    bool gives_way;      /* The 1995 language lacks it, so a program may have its own use for the name. */
+    bool is_only_sealed; /* The definition just seals what it inherits. */
     sj_constraint constraint; /* An attribute's. */
     sj_method *method;        /* The operation or getter. */
     sj_method *setter;
@@ -133,6 +199,7 @@ struct sj_definition {
     uint32_t height; /* The longest chain of superclasses above it. */
     SJ_ARRAY(sj_feature *) features;
     SJ_ARRAY(sj_property *) properties;
+    SJ_ARRAY(sj_facet) facets;
     sj_word_table features_by_name;
     sj_word_table properties_by_name;
     sj_word_table scope;   /* The user-defined classes that its source may name: symbol to definition. */
@@ -194,6 +261,8 @@ struct sj_class {
     uint64_t number;           /* In the store, or 0 if not yet known. */
     sj_word_table dispatch[2]; /* Selector to target, for instances and for the class itself. */
     sj_word_table targets;     /* Method to target. */
+    sj_word_table actives;     /* See vm/interp/active.h. */
+    bool is_active;            /* It is below _Active. Valid once the order is. */
 };
 
 typedef struct sj_native_entry {
@@ -229,6 +298,7 @@ typedef struct sj_classes {
     sj_class *known[SJ_KNOWN_CLASS_COUNT];
     sj_class *by_tag[SJ_TAG_COUNT];
     sj_symbol *names[SJ_KNOWN_NAME_COUNT];
+    sj_symbol *facet_names[SJ_FACET_KIND_COUNT];
 } sj_classes;
 
 /* Declares the predefined classes. */
@@ -268,6 +338,15 @@ sj_feature *sj_find_feature(sj_classes *classes, sj_class *class, uint32_t start
 /* Appends "List[Integer]", leaving out parameters that are all defaults. */
 void sj_describe_class(sj_buffer *out, const sj_class *class);
 void sj_describe_type(sj_buffer *out, sj_type type);
+/* Appends "Bank.transfer", or "the block at bank.tele:7". */
+void sj_describe_method(sj_buffer *out, const sj_method *method);
+
+static inline sj_method *sj_outermost_method(const sj_method *method)
+{
+    while (method->lambda != NULL)
+        method = method->lambda->enclosing;
+    return (sj_method *)method;
+}
 
 static inline const char *sj_class_identifier(const sj_class *class)
 {

@@ -130,6 +130,9 @@ void sj_classes_init(sj_classes *classes, sj_heap *heap, const sj_library *libra
     sj_reserve_words(&heap->symbols);
     for (size_t i = 0; i < SJ_COUNT(names); i++)
         classes->names[i] = pinned(classes, names[i]);
+#define X(name, keyword, identifier) classes->facet_names[SJ_FACET_##name] = pinned(classes, identifier);
+    SJ_FACET_KINDS(X)
+#undef X
     for (const sj_native_entry *const *list = library->natives; *list != NULL; list++) {
         for (const sj_native_entry *entry = *list; entry->name != NULL; entry++)
             sj_word_table_add(&classes->natives, (uintptr_t)pinned(classes, entry->name))->as.pointer =
@@ -158,6 +161,7 @@ static void free_definition(sj_definition *definition)
 {
     free(definition->features.items);
     free(definition->properties.items);
+    free(definition->facets.items);
     free_table(&definition->features_by_name);
     free_table(&definition->properties_by_name);
     free_table(&definition->scope);
@@ -170,6 +174,7 @@ static void drop_transient_derivations(sj_classes *classes, sj_definition *defin
         free_table(&class->dispatch[0]);
         free_table(&class->dispatch[1]);
         free_table(&class->targets);
+        free_table(&class->actives);
         class->item.accepted = class->value.accepted = NULL;
         if (class->is_permanent) {
             sj_index_derived(classes, class);

@@ -68,6 +68,10 @@
     X(INITIALIZED)        /* Object's constructor, for b */                                                  \
     X(EXPECT_INITIALIZED) /* throw unless the responder's state of that is c */                              \
     X(FINISH)             /* a = b, whose construction is over */                                            \
+    X(BOX)                /* a = a new _Cell that holds b */                                                 \
+    X(LAMBDA)             /* a = a new Block, with what it captures from b on */                             \
+    X(TAKE_OPTIONAL)      /* a = whether b was passed; if not, b = nil and jump */                           \
+    X(RETURN_THROUGH)     /* b, from the frame whose exit is a */                                            \
     X(CHECK_TAG)          /* b, argument number c or an item, satisfies the check in the payload */          \
     X(CHECK_OBJECT)                                                                                          \
     X(PASS)                                                                                                  \
@@ -93,6 +97,13 @@ typedef enum sj_opcode {
 typedef struct sj_code sj_code;
 typedef struct sj_site sj_site;
 
+/* How to make one Block. */
+typedef struct sj_recipe {
+    sj_class *class;
+    sj_class *holder;
+    const sj_method *method;
+} sj_recipe;
+
 /* Registers and jumps are offsets in bytes. */
 typedef struct sj_instruction {
     const void *handler; /* The opcode's label in the interpreter. */
@@ -105,6 +116,7 @@ typedef struct sj_instruction {
         sj_check *check;
         sj_class *class;
         sj_symbol *symbol;
+        const sj_recipe *recipe;
     } as;
 } sj_instruction;
 
@@ -121,8 +133,9 @@ typedef struct sj_target {
         *holder; /* The method's class. After an upgrade it may be another version than the responder has. */
     uint32_t position; /* Of the method's class, in the responder's order. */
     sj_native *native;
-    uint32_t slot; /* If the method only gets or sets a property. */
-    sj_code *code; /* Compiled on first use. */
+    uint32_t slot;                  /* If the method only gets or sets a property. */
+    const struct sj_active *active; /* If that keeps an active attribute. */
+    sj_code *code;                  /* Compiled on first use. */
     uint32_t fixed_count;
     bool is_varying;
     bool is_simple_native; /* Its arguments and result pass by reference, protected or not. */
@@ -154,6 +167,8 @@ struct sj_site {
     sj_symbol *selector;
     uint32_t padding; /* Nils to put before a constructor's arguments. */
     uint8_t shortcut;
+    uint8_t access; /* An sj_attribute_use. */
+    bool is_of_attribute;
     bool has_spread;
     bool is_bound; /* The target was chosen when compiling. It may be NULL. */
     bool is_of_self;
@@ -176,6 +191,7 @@ typedef struct sj_live {
     const sj_class *class; /* and its static class. */
     uint32_t offset;
     sj_live_role role;
+    bool is_boxed;
     bool is_walk; /* The loop is over a collection or an iterator, and does not count. */
 } sj_live;
 
@@ -209,13 +225,16 @@ struct sj_code {
     sj_target *target;
     const sj_position **positions; /* One for each instruction. */
     sj_resume_point *points;
+    uint32_t exit; /* The register of the method's exit, or 0. */
     uint32_t point_count;
     uint32_t handler_count;
     sj_handler *handlers;       /* Inner ones first. */
     const sj_property *lacking; /* One that it uses and its responder does not have. Then it must not run. */
 };
 
-/* The method for a selector from order[start] on, or NULL. */
+/* The method for a selector from order[start] on, or NULL. The first gives its class's position too. */
+sj_method *sj_find_method(sj_classes *classes, sj_class *class, uint32_t start, const sj_symbol *selector,
+                          bool is_class_side, uint32_t *position);
 sj_target *sj_find_target(sj_classes *classes, sj_class *class, uint32_t start, const sj_symbol *selector,
                           bool is_class_side);
 /* As sj_find_target from the start, remembering the answer. */
@@ -228,6 +247,8 @@ sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position,
 /* Whether construction ends with more than letting others at the object. */
 bool sj_needs_finishing(sj_classes *classes, const sj_class *class);
 
+/* Checks a method of a stored or predefined class, unless that has been done. */
+void sj_check_stored_method(sj_classes *classes, sj_method *method);
 /* Checks and compiles a target's method, which must have a body, unless that has been done. */
 sj_code *sj_compile_target(sj_classes *classes, sj_target *target);
 /* The interpreter's label for each opcode. */

@@ -268,11 +268,17 @@ sj_outcome sj_transfer(sj_vm *vm, sj_value reference, sj_object *giver, sj_objec
     return outcome;
 }
 
+/* Whoever catches a Contradiction must not get the objects that it tells of. */
+static bool is_no_premise(void *vm, sj_object *member)
+{
+    return member->class != sj_known(vm, SJ_CLASS_PREMISE);
+}
+
 void sj_take_over(sj_vm *vm, sj_object *object, sj_object *taker)
 {
     if (object->owner == NULL || object->owner == taker || sj_is_destroyed(object))
         return;
-    sj_closure closure = {.only_owner = object->owner};
+    sj_closure closure = {.only_owner = object->owner, .enters = is_no_premise, .context = vm};
     sj_add_closure(vm, &closure, object);
     give_closure(vm, &closure, taker);
     sj_closure_free(&closure);

@@ -245,14 +245,17 @@ static sj_outcome refuse_initialization(sj_vm *vm, const sj_object *object)
 /* A method's lack of a result is its caller's to handle. */
 static sj_outcome lack_result(sj_vm *vm, bool is_of_try)
 {
-    const sj_feature *feature = vm->stack->top->code->target->method->feature;
+    const sj_method *method = vm->stack->top->code->target->method;
     if (is_of_try)
         return sj_throw(
             vm, SJ_CLASS_RESULT_MISSING,
             "this 'try' has no value, because it caught nothing; in a method, use 'return' in its block");
     vm->stack->top--;
-    return sj_throw(vm, SJ_CLASS_RESULT_MISSING, "%s.%s ended without a result",
-                    feature->definition->name->text, feature->name->text);
+    sj_buffer name = {0};
+    sj_describe_method(&name, method);
+    sj_throw(vm, SJ_CLASS_RESULT_MISSING, "%s ended without a result", name.data);
+    free(name.data);
+    return SJ_THROWN;
 }
 
 static void collect(sj_vm *vm)
@@ -565,6 +568,37 @@ op_FINISH:
     B.as.object->bar &= ~SJ_BAR_CONSTRUCTING;
     PUT(A, B);
     NEXT();
+
+op_BOX:
+    SAVE();
+    A = sj_box(vm, B);
+    goto after_allocation;
+op_LAMBDA:
+    SAVE();
+    A = sj_make_lambda(vm, pc->as.recipe, &B);
+after_allocation:
+    outcome = SJ_RETURNED;
+    goto handle;
+op_TAKE_OPTIONAL:
+    integer = !sj_is(B, SJ_IDENTIFIER) || B.as.symbol != pc->as.symbol;
+    PUT_WORDS(A, integer, integer, SJ_BOOLEAN);
+    if (integer)
+        NEXT();
+    B = sj_nil();
+    JUMP();
+op_RETURN_THROUGH : {
+    sj_value value = B;
+    SAVE();
+    outcome = SJ_THROWN;
+    if (!sj_unwind_to_exit(vm, A, &value))
+        goto handle;
+    bool is_overdue = (stack->top->flags & SJ_FRAME_CUT_AFTER) != 0;
+    sj_target *target = stack->top->code->target;
+    outcome = sj_return_slowly(vm, target->method->has_result ? &target->result : NULL, value);
+    if (outcome == SJ_RETURNED && is_overdue && sj_cuts_after_return(vm))
+        return SJ_CUT;
+    goto handle;
+}
 
 op_CHECK_TAG:
     if (SJ_LIKELY(sj_is(B, (sj_tag)pc->a)))

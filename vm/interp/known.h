@@ -26,6 +26,16 @@
     X(DICTIONARY, "Dictionary")                        \
     X(PACKAGE, "Package")                              \
     X(COLLECTION_ITERATOR, "_CollectionIterator")      \
+    X(BLOCK, "Block")                                  \
+    X(CELL, "_Cell")                                   \
+    X(DYNAMIC, "Dynamic")                              \
+    X(PROTOTYPE, "Prototype")                          \
+    X(ACTIVE, "_Active")                               \
+    X(MEMBERS, "Members")                              \
+    X(PORT, "_Port")                                   \
+    X(CONSTRAINT, "Constraint")                        \
+    X(JUNCTION, "Junction")                            \
+    X(PREMISE, "Premise")                              \
     X(COMPARED, "Compared")                            \
     X(EQUAL, "Equal")                                  \
     X(SAME, "Same")                                    \
@@ -125,6 +135,14 @@ typedef enum sj_known_class {
     X(UNORDERED, "unordered")   \
     X(MESSAGE, "message")       \
     X(ACQUIRE, "_acquire")      \
+    X(ABSENT, "_absent")        \
+    X(CONTENT, "_content")      \
+    X(SET_CONTENT, "_content=") \
+    X(READ, "_read")            \
+    X(GET_ACTIVE, "_get")       \
+    X(ASSIGN, "_assign")        \
+    X(PORT, "_port")            \
+    X(CALL, "call")             \
     X(CLASS, "class")           \
     X(IS_MEMBER, "isMember")    \
     X(IS_INSTANCE, "isInstance")

@@ -70,17 +70,17 @@ sj_order sj_order_numbers(sj_value left, sj_value right)
     return order_of_sign(mpz_cmp(sj_view_integer(&left_view, left), sj_view_integer(&right_view, right)));
 }
 
-bool sj_parse_integer(sj_heap *heap, sj_arena *arena, sj_bytes text, sj_value *integer)
+bool sj_parse_integer(sj_heap *heap, sj_arena *arena, sj_bytes text, int base, sj_value *integer)
 {
     size_t first = 0;
     while (first < text.size && (text.data[first] == '-' || text.data[first] == '0'))
         first++;
-    if (text.size - first > SJ_MOST_INTEGER_BITS / 3)
+    if (text.size - first > SJ_MOST_INTEGER_BITS / (base == 2 ? 1 : 2))
         return false;
     sj_buffer digits = {0};
     sj_buffer_add(&digits, text.data, text.size);
     mpz_t number;
-    mpz_init_set_str(number, digits.data, 10);
+    mpz_init_set_str(number, digits.data, base);
     bool fits = sj_make_integer(heap, arena, number, integer);
     mpz_clear(number);
     free(digits.data);

@@ -1,22 +1,9 @@
 /* Requests, by the general way: who may make them, which method performs them, and how values pass. */
+#include "vm/interp/request.h"
+
 #include "txn/sequence.h"
 #include "vm/interp/graph.h"
 #include "vm/sched/meter.h"
-
-/* A request under way. */
-typedef struct request {
-    sj_site *site;
-    sj_target *target;
-    sj_value *window;
-    uint32_t count;
-    sj_object *from; /* The homes of the requester and the responder. */
-    sj_object *to;
-} request;
-
-static void describe_method(sj_buffer *out, const sj_method *method)
-{
-    sj_buffer_format(out, "%s.%s", method->feature->definition->name->text, method->feature->name->text);
-}
 
 static sj_outcome throw_mismatch(sj_vm *vm, sj_known_class class, sj_buffer *subject, const sj_check *check,
                                  sj_value value)
@@ -43,7 +30,7 @@ static sj_outcome refuse_argument(sj_vm *vm, sj_known_class class, const sj_meth
         sj_buffer_format(&subject, "the argument '%s' of ", name->text);
     else
         sj_buffer_format(&subject, "argument %u of ", number + 1);
-    describe_method(&subject, method);
+    sj_describe_method(&subject, method);
     return throw_mismatch(vm, class, &subject, check, value);
 }
 
@@ -98,18 +85,21 @@ sj_outcome sj_accept_argument(sj_vm *vm, sj_check *check, sj_value *value, uint3
     return pass_argument(vm, frame->code->target->method, check, value, number, frame->home);
 }
 
-/* Gives a result to the top frame, which made the request. `check` may be NULL. */
-static sj_outcome deliver(sj_vm *vm, const sj_method *method, sj_check *check, sj_value result,
+sj_outcome sj_pass_result(sj_vm *vm, const sj_method *method, sj_check *check, sj_value *result,
                           sj_object *home)
 {
+    if (sj_satisfies(vm, check, *result, home))
+        return convey(vm, check->type.passage, result, home, home, vm->context.owner);
+    sj_buffer subject = {0};
+    sj_buffer_add_text(&subject, method->feature->is_attribute ? "" : "the result of ");
+    sj_describe_method(&subject, method);
+    return throw_mismatch(vm, SJ_CLASS_RESULT_INVALID, &subject, check, *result);
+}
+
+sj_outcome sj_deliver(sj_vm *vm, const sj_method *method, sj_check *check, sj_value result, sj_object *home)
+{
     sj_frame *frame = vm->stack->top;
-    if (check != NULL && !sj_satisfies(vm, check, result, home)) {
-        sj_buffer subject = {0};
-        sj_buffer_add_text(&subject, method->feature->is_attribute ? "" : "the result of ");
-        describe_method(&subject, method);
-        return throw_mismatch(vm, SJ_CLASS_RESULT_INVALID, &subject, check, result);
-    }
-    if (check != NULL && convey(vm, check->type.passage, &result, home, home, vm->context.owner) == SJ_THROWN)
+    if (check != NULL && sj_pass_result(vm, method, check, &result, home) == SJ_THROWN)
         return SJ_THROWN;
     *sj_register_at(frame, frame->pc->a) = home != frame->home ? sj_hand_over(vm, result, home) : result;
     return SJ_RETURNED;
@@ -121,7 +111,7 @@ sj_outcome sj_return_slowly(sj_vm *vm, sj_check *check, sj_value result)
     if ((frame->flags & SJ_FRAME_CROSSING) && !sj_frame_is_predefined(frame) &&
         sj_resolve(vm, frame->base[0], vm->stack->top->home) == NULL && vm->void_reason == SJ_VOID_PARTED)
         return sj_throw_void(vm);
-    return deliver(vm, frame->code->target->method, check, result, frame->home);
+    return sj_deliver(vm, frame->code->target->method, check, result, frame->home);
 }
 
 /* What the engine's own operations are called. They are exempt from the rules that follow from a name. */
@@ -155,8 +145,7 @@ sj_object *sj_usable(sj_vm *vm, sj_value reference, sj_object *holder)
     return NULL;
 }
 
-/* Returns the responder if the top frame may make this request of it. May throw. */
-static sj_object *admit(sj_vm *vm, const sj_site *site, sj_value responder)
+sj_object *sj_admit(sj_vm *vm, const sj_site *site, sj_value responder)
 {
     const sj_frame *frame = vm->stack->top;
     sj_object *object = sj_resolve(vm, responder, frame->home);
@@ -165,7 +154,8 @@ static sj_object *admit(sj_vm *vm, const sj_site *site, sj_value responder)
         return sj_usable(vm, responder, frame->home);
     if (is_internal(site))
         return object;
-    bool is_own_request = sj_is(frame->base[0], SJ_REFERENCE) && frame->base[0].as.object == object;
+    bool is_own_request =
+        site->is_of_self || (sj_is(frame->base[0], SJ_REFERENCE) && frame->base[0].as.object == object);
     if ((object->bar & SJ_BAR_CONSTRUCTING) && !(is_own_request && (object->flags & SJ_INITIALIZED))) {
         sj_throw(vm, SJ_CLASS_OBJECT_UNINITIALIZED,
                  "'%s' was requested of this %s before its constructor had finished", site->selector->text,
@@ -182,31 +172,6 @@ static sj_object *admit(sj_vm *vm, const sj_site *site, sj_value responder)
         return object;
     sj_throw_void(vm);
     return NULL;
-}
-
-static sj_outcome refuse_missing(sj_vm *vm, const sj_site *site, sj_value responder)
-{
-    const char *name = site->selector->text;
-    int size = (int)strcspn(name, "=");
-    sj_class *class = sj_is(responder, SJ_CLASS) ? responder.as.class : sj_class_of(vm, responder, NULL);
-    const char *owner = class != NULL ? sj_class_identifier(class) : "Object";
-    sj_class *holder = NULL;
-    const sj_symbol *plain = sj_intern(&vm->heap->symbols, (sj_bytes){name, (size_t)size});
-    const sj_feature *feature =
-        class != NULL ? sj_find_feature(&vm->classes, class, 0, plain, sj_is(responder, SJ_CLASS), &holder)
-                      : NULL;
-    if (sj_is_nil(responder))
-        return sj_throw(vm, SJ_CLASS_RESPONDER_NIL, "'%.*s' was requested of nil", size, name);
-    if (site->is_escalation)
-        return sj_throw(vm, SJ_CLASS_ESCALATION_INVALID,
-                        "no further superclass of %s has a method for '%.*s'", owner, size, name);
-    if (feature != NULL && feature->is_readonly && name[size] == '=')
-        return sj_throw(vm, SJ_CLASS_ATTRIBUTE_READ_ONLY, "%s.%.*s is readonly", owner, size, name);
-    return sj_throw(vm, SJ_CLASS_FEATURE_UNAVAILABLE, "%s has no %s '%.*s'", owner,
-                    feature == NULL     ? "feature"
-                    : name[size] == '=' ? "setter for"
-                                        : "method for",
-                    size, name);
 }
 
 /* Whether the site may have this target. May throw. */
@@ -240,7 +205,7 @@ static void open_shortcut(sj_vm *vm, sj_site *site, sj_target *target)
 {
     bool is_exact_fit =
         site->count == target->fixed_count && !target->is_varying && !site->has_spread && site->padding == 0;
-    bool is_accessor = target->slot != SJ_NO_SLOT;
+    bool is_accessor = target->slot != SJ_NO_SLOT && target->active == NULL;
     sj_check *check = site->shortcut == SJ_SHORTCUT_GETTER ? &target->result : target->parameters;
     bool fits = false;
     if (site->shortcut == SJ_SHORTCUT_CODE)
@@ -262,8 +227,8 @@ static void open_shortcut(sj_vm *vm, sj_site *site, sj_target *target)
     site->code = site->shortcut == SJ_SHORTCUT_CODE ? sj_compile_target(&vm->classes, target) : NULL;
 }
 
-/* May throw. */
-static sj_target *find_target(sj_vm *vm, sj_site *site, sj_value responder)
+/* Returns NULL if it has thrown, or else if there is none. */
+static sj_target *find_target(sj_vm *vm, sj_site *site, sj_value responder, bool *has_thrown)
 {
     bool is_class_side = sj_is(responder, SJ_CLASS);
     sj_class *class = is_class_side                    ? responder.as.class
@@ -277,10 +242,9 @@ static sj_target *find_target(sj_vm *vm, sj_site *site, sj_value responder)
         target = sj_find_constructor(&vm->classes, class, 0, &site->padding);
     else if (!site->is_bound)
         target = sj_dispatch(&vm->classes, class, site->selector, is_class_side);
-    if (target == NULL)
-        refuse_missing(vm, site, responder);
-    if (target == NULL || !is_permitted(vm, site, target))
-        return NULL;
+    *has_thrown = target != NULL && !is_permitted(vm, site, target);
+    if (target == NULL || *has_thrown || site->access != SJ_ACCESS_PLAIN)
+        return *has_thrown ? NULL : target;
     site->key = key;
     site->target = target;
     if (sj_is(responder, SJ_REFERENCE) || site->is_bound)
@@ -288,7 +252,7 @@ static sj_target *find_target(sj_vm *vm, sj_site *site, sj_value responder)
     return target;
 }
 
-static sj_outcome spread_last_argument(sj_vm *vm, request *request)
+static sj_outcome spread_last_argument(sj_vm *vm, sj_pending *request)
 {
     sj_value reference = request->window[request->count--];
     sj_object *list = sj_is_reference(reference) ? sj_usable(vm, reference, request->from) : NULL;
@@ -311,7 +275,7 @@ static sj_outcome spread_last_argument(sj_vm *vm, request *request)
 }
 
 /* Brings the arguments to the number that the target takes, with room for its list of varying ones. */
-static sj_outcome fit_arguments(sj_vm *vm, request *request)
+static sj_outcome fit_arguments(sj_vm *vm, sj_pending *request)
 {
     const sj_target *target = request->target;
     uint32_t padding = request->site->padding;
@@ -324,9 +288,11 @@ static sj_outcome fit_arguments(sj_vm *vm, request *request)
         memset(request->window + 1, 0, padding * sizeof(sj_value));
         request->count += padding;
     }
-    for (; request->count < target->fixed_count; request->window[++request->count] = sj_nil()) {
+    for (; request->count < target->fixed_count; request->count++) {
         sj_check *check = &target->parameters[request->count];
-        if (!sj_satisfies(vm, check, sj_nil(), NULL))
+        bool is_optional = target->method->parameters[request->count].is_optional;
+        request->window[1 + request->count] = is_optional ? sj_name(vm, SJ_NAME_ABSENT) : sj_nil();
+        if (!is_optional && !sj_satisfies(vm, check, sj_nil(), NULL))
             return refuse_argument(vm, SJ_CLASS_ARGUMENT_MISSING, target->method, request->count, check,
                                    sj_nil());
     }
@@ -337,7 +303,7 @@ static sj_outcome fit_arguments(sj_vm *vm, request *request)
     return SJ_RETURNED;
 }
 
-static sj_outcome pass_arguments(sj_vm *vm, const request *request, uint32_t first)
+sj_outcome sj_pass_arguments(sj_vm *vm, const sj_pending *request, uint32_t first)
 {
     const sj_target *target = request->target;
     for (uint32_t i = first; i < request->count; i++) {
@@ -352,11 +318,11 @@ static sj_outcome pass_arguments(sj_vm *vm, const request *request, uint32_t fir
 }
 
 /* The list belongs to the current owner, like any new object. */
-static sj_outcome gather_varying(sj_vm *vm, const request *request)
+static sj_outcome gather_varying(sj_vm *vm, const sj_pending *request)
 {
     const sj_target *target = request->target;
     sj_type item = target->parameters[target->fixed_count].type;
-    if (pass_arguments(vm, request, target->fixed_count) == SJ_THROWN)
+    if (sj_pass_arguments(vm, request, target->fixed_count) == SJ_THROWN)
         return SJ_THROWN;
     sj_object *list = sj_instance_new(
         vm, sj_list_class(vm, item.allows_nil ? sj_known(vm, SJ_CLASS_OBJECT) : item.class), 0);
@@ -368,7 +334,7 @@ static sj_outcome gather_varying(sj_vm *vm, const request *request)
     return SJ_RETURNED;
 }
 
-static sj_outcome enter(sj_vm *vm, const request *request)
+static sj_outcome enter(sj_vm *vm, const sj_pending *request)
 {
     sj_stack *stack = vm->stack;
     const sj_code *code = request->target->code != NULL ? request->target->code
@@ -388,20 +354,13 @@ static sj_outcome enter(sj_vm *vm, const request *request)
     return SJ_ENTERED;
 }
 
-static sj_outcome access_property(sj_vm *vm, const request *request)
+sj_outcome sj_enter_instead(sj_vm *vm, sj_pending *request, const sj_symbol *selector)
 {
-    sj_target *target = request->target;
-    sj_value responder = request->window[0];
-    sj_object *object = responder.as.object;
-    if (target->fixed_count == 0)
-        return deliver(vm, target->method, &target->result,
-                       sj_seen_through(responder, object->slots[target->slot]), request->to);
-    if (sj_protection_of(responder))
-        return sj_throw_protected(vm, responder);
-    if (pass_arguments(vm, request, 0) == SJ_THROWN)
-        return SJ_THROWN;
-    sj_set_slot(vm->heap, object, target->slot, request->window[1]);
-    return deliver(vm, target->method, NULL, sj_nil(), request->to);
+    const sj_target *target = request->target;
+    request->target =
+        sj_dispatch(&vm->classes, target->responder, selector, target->method->feature->is_class_side);
+    request->window = sj_stack_reserve(vm, vm->stack, request->window, 2 + request->count);
+    return enter(vm, request);
 }
 
 sj_outcome sj_delegate(sj_vm *vm, const char *selector)
@@ -433,7 +392,7 @@ static inline bool pass_simply(const sj_target *target, sj_value *window, const 
 }
 
 /* The arguments have been passed. */
-static inline sj_outcome perform_native(sj_vm *vm, request *request)
+static inline sj_outcome perform_native(sj_vm *vm, sj_pending *request)
 {
     sj_target *target = request->target;
     vm->home = request->to;
@@ -441,41 +400,40 @@ static inline sj_outcome perform_native(sj_vm *vm, request *request)
     sj_outcome outcome = target->native(vm, request->window, request->count);
     if (vm->clicks > clicks && outcome == SJ_RETURNED && !is_internal(request->site))
         outcome = sj_check_bulk_work(vm, vm->clicks - clicks);
-    if (outcome == SJ_DELEGATED) {
-        request->target = sj_dispatch(&vm->classes, target->responder, vm->delegate,
-                                      target->method->feature->is_class_side);
-        request->window = sj_stack_reserve(vm, vm->stack, request->window, 2 + request->count);
-        return enter(vm, request);
-    }
+    if (outcome == SJ_DELEGATED)
+        return sj_enter_instead(vm, request, vm->delegate);
     if (outcome != SJ_RETURNED)
-        return outcome;
+        return outcome == SJ_DELIVERED ? SJ_RETURNED : outcome;
     sj_value result = target->method->has_result ? request->window[0] : sj_nil();
     if (target->is_simple_native && request->to == request->from) {
         *sj_register_at(vm->stack->top, vm->stack->top->pc->a) = result;
         return SJ_RETURNED;
     }
-    return deliver(vm, target->method,
-                   target->result.type.passage != SJ_BY_REFERENCE ? &target->result : NULL, result,
-                   request->to);
+    return sj_deliver(vm, target->method,
+                      target->result.type.passage != SJ_BY_REFERENCE ? &target->result : NULL, result,
+                      request->to);
 }
 
 __attribute__((noinline)) static sj_outcome request_generally(sj_vm *vm, sj_site *site, sj_value *window)
 {
     sj_object *from = vm->stack->top->home;
-    request request = {site, NULL, window, site->count, from, from};
+    sj_pending request = {site, NULL, window, site->count, from, from};
     if (sj_is_reference(window[0])) {
         sj_object *object = window[0].as.object;
         bool is_plain =
             sj_is(window[0], SJ_REFERENCE) && object->class != NULL &&
             ((window[0].meta >= object->bar && (object->owner == from || object->owner == NULL)) ||
              (site->is_bound && !(object->bar & SJ_BAR_FROZEN)));
-        if (!is_plain && admit(vm, site, window[0]) == NULL)
+        if (!is_plain && sj_admit(vm, site, window[0]) == NULL)
             return SJ_THROWN;
         request.to = object->owner != NULL ? object->owner : from;
     }
-    const sj_target *target = request.target = find_target(vm, site, window[0]);
+    bool has_thrown = false;
+    const sj_target *target = request.target = find_target(vm, site, window[0], &has_thrown);
     if (target == NULL)
-        return SJ_THROWN;
+        return has_thrown ? SJ_THROWN : sj_request_unknown(vm, site, window);
+    if (site->access != SJ_ACCESS_PLAIN)
+        return sj_access_specially(vm, &request);
     bool is_exact_fit =
         site->count == target->fixed_count && !target->is_varying && !site->has_spread && site->padding == 0;
     if (!is_exact_fit && fit_arguments(vm, &request) == SJ_THROWN)
@@ -485,8 +443,8 @@ __attribute__((noinline)) static sj_outcome request_generally(sj_vm *vm, sj_site
     if (sj_is(request.window[0], SJ_VOID))
         return sj_throw_void(vm);
     if (target->native != NULL)
-        return pass_arguments(vm, &request, 0) == SJ_THROWN ? SJ_THROWN : perform_native(vm, &request);
-    return target->slot != SJ_NO_SLOT ? access_property(vm, &request) : enter(vm, &request);
+        return sj_pass_arguments(vm, &request, 0) == SJ_THROWN ? SJ_THROWN : perform_native(vm, &request);
+    return target->slot != SJ_NO_SLOT ? sj_access_property(vm, &request) : enter(vm, &request);
 }
 
 /* A site that last found a simple native for this class goes straight to it. */
@@ -499,7 +457,7 @@ sj_outcome sj_request(sj_vm *vm, sj_site *site, sj_value *window)
                                                         : UINTPTR_MAX;
     if (key == site->key && target->is_simple_native && site->count == target->fixed_count &&
         !site->has_spread && site->padding == 0 && pass_simply(target, window, home))
-        return perform_native(vm, &(request){site, target, window, site->count, home, home});
+        return perform_native(vm, &(sj_pending){site, target, window, site->count, home, home});
     return request_generally(vm, site, window);
 }
 

@@ -87,15 +87,28 @@ void sj_write_stack(sj_vm *vm, sj_stack *stack, msgpack_packer *packer)
     clear_dead_registers(stack);
 }
 
-const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition *definition,
-                            sj_bytes selector)
+/* A lambda is a feature once the method that it is in has been checked. */
+sj_method *sj_find_own_method(sj_vm *vm, const sj_definition *definition, sj_bytes selector)
 {
-    sj_classes *classes = &vm->classes;
+    const char *mark = memchr(selector.data, '#', selector.size);
+    sj_method *outermost =
+        mark != NULL
+            ? sj_find_own_method(vm, definition, (sj_bytes){selector.data, (size_t)(mark - selector.data)})
+            : NULL;
+    if (outermost != NULL)
+        sj_check_stored_method(&vm->classes, outermost);
     bool is_setter = selector.size > 0 && selector.data[selector.size - 1] == '=';
     const sj_symbol *name =
         sj_intern(&vm->heap->symbols, (sj_bytes){selector.data, selector.size - is_setter});
     const sj_feature *feature = sj_word_table_get(&definition->features_by_name, (uintptr_t)name);
-    sj_method *method = feature == NULL ? NULL : is_setter ? feature->setter : feature->method;
+    return feature == NULL ? NULL : is_setter ? feature->setter : feature->method;
+}
+
+const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition *definition,
+                            sj_bytes selector)
+{
+    sj_classes *classes = &vm->classes;
+    sj_method *method = sj_find_own_method(vm, definition, selector);
     const sj_ancestor *holder = sj_find_namesake(classes, responder, definition);
     if (method == NULL || method->body == NULL || holder == NULL)
         return NULL;

@@ -166,10 +166,12 @@ void sj_list_stack_values(sj_stack *stack, sj_held_values *values)
 void sj_describe_frame(sj_buffer *out, const sj_frame *frame)
 {
     const sj_definition *definition = sj_frame_definition(frame);
+    const sj_method *method = frame->code->target->method;
+    sj_buffer_add_text(out, method->lambda != NULL ? "a block of " : "");
     if (definition->is_program)
         sj_buffer_add_text(out, "the top level");
     else
-        sj_buffer_format(out, "%s.%s", definition->name->text, frame->code->target->method->selector->text);
+        sj_buffer_format(out, "%s.%s", definition->name->text, sj_outermost_method(method)->selector->text);
 }
 
 void sj_add_version(sj_buffer *out, const sj_definition *definition)

@@ -76,6 +76,13 @@ static inline bool sj_frame_is_predefined(const sj_frame *frame)
     return frame->code->target == NULL || sj_frame_definition(frame)->is_predefined;
 }
 
+/* A predefined method runs to its end, unless it is one that goes on for as long as a block makes it. */
+static inline bool sj_frame_is_unbroken(const sj_frame *frame)
+{
+    return sj_frame_is_predefined(frame) &&
+           (frame->code->target == NULL || !frame->code->target->method->takes_block);
+}
+
 static inline sj_position sj_frame_position(const sj_frame *frame)
 {
     return *frame->code->positions[frame->pc - frame->code->instructions];
@@ -104,6 +111,8 @@ void sj_list_stack_values(sj_stack *stack, sj_held_values *values);
 typedef SJ_ARRAY(const sj_live *) sj_live_list;
 /* Fills the list with the frame's live registers in one role, newest first. */
 void sj_list_live(const sj_frame *frame, sj_live_role role, sj_live_list *list);
+/* By any bytes. NULL if there is none. */
+sj_method *sj_find_own_method(sj_vm *vm, const sj_definition *definition, sj_bytes selector);
 /* A class's own method, compiled for a responder that is below it or below another version of it; or NULL if
  * there is no such pair. In the second case the code may be `lacking`. */
 const sj_code *sj_find_code(sj_vm *vm, sj_class *responder, const sj_definition *definition,

@@ -1,5 +1,5 @@
 /* The method search: which method a class performs for a selector. */
-#include "vm/interp/code.h"
+#include "vm/interp/active.h"
 
 static sj_check make_check(sj_classes *classes, sj_type type, const sj_class *holder)
 {
@@ -24,6 +24,8 @@ sj_target *sj_target_of(sj_classes *classes, sj_class *class, uint32_t position,
     const sj_ancestor *keeper =
         property != NULL ? sj_find_ancestor(classes, class, property->definition) : NULL;
     target->slot = keeper != NULL ? keeper->first_slot + property->index : SJ_NO_SLOT;
+    const sj_active *active = keeper != NULL ? sj_find_active(classes, class, method->feature->name) : NULL;
+    target->active = active != NULL && active->property == property ? active : NULL;
     target->fixed_count = method->fixed_count;
     target->passes_rest = method->selector == classes->names[SJ_NAME_INITIALIZE] &&
                           holder->definition->is_mixin && !method->is_varying;
@@ -61,32 +63,41 @@ static bool has_code(const sj_method *method)
 }
 
 /* The property of an abstract attribute serves only if no class has a method for that attribute. */
-sj_target *sj_find_target(sj_classes *classes, sj_class *class, uint32_t start, const sj_symbol *selector,
-                          bool is_class_side)
+sj_method *sj_find_method(sj_classes *classes, sj_class *class, uint32_t start, const sj_symbol *selector,
+                          bool is_class_side, uint32_t *position)
 {
     const sj_symbol *name = selector;
     if (is_setter(selector))
         name = sj_intern(&classes->heap->symbols, (sj_bytes){selector->text, selector->size - 1});
     class = sj_prepare_class(classes, class);
     sj_method *fallback = NULL;
-    uint32_t fallback_position = 0;
     bool has_other_method = false;
     for (uint32_t i = start; i < class->order_count; i++) {
         const sj_feature *feature =
             sj_word_table_get(&class->order[i].class->definition->features_by_name, (uintptr_t)name);
-        if (feature == NULL || feature->is_class_side != is_class_side)
+        if (feature == NULL || feature->is_class_side != is_class_side ||
+            (feature->gives_way && fallback != NULL))
             continue;
         sj_method *method = name != selector ? feature->setter : feature->method;
-        if (has_code(method) || (method != NULL && method->property != NULL && !feature->is_abstract))
-            return sj_target_of(classes, class, i, method);
+        if (has_code(method) || (method != NULL && method->property != NULL && !feature->is_abstract)) {
+            *position = i;
+            return method;
+        }
         has_other_method |= has_code(feature->method) || has_code(feature->setter);
         if (fallback == NULL && method != NULL && method->property != NULL) {
             fallback = method;
-            fallback_position = i;
+            *position = i;
         }
     }
-    return fallback != NULL && !has_other_method ? sj_target_of(classes, class, fallback_position, fallback)
-                                                 : NULL;
+    return has_other_method ? NULL : fallback;
+}
+
+sj_target *sj_find_target(sj_classes *classes, sj_class *class, uint32_t start, const sj_symbol *selector,
+                          bool is_class_side)
+{
+    uint32_t position = 0;
+    sj_method *method = sj_find_method(classes, class, start, selector, is_class_side, &position);
+    return method != NULL ? sj_target_of(classes, sj_prepare_class(classes, class), position, method) : NULL;
 }
 
 sj_target *sj_dispatch(sj_classes *classes, sj_class *class, const sj_symbol *selector, bool is_class_side)

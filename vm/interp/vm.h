@@ -222,8 +222,31 @@ sj_outcome sj_accept_argument(sj_vm *vm, sj_check *check, sj_value *value, uint3
 sj_outcome sj_return_slowly(sj_vm *vm, sj_check *check, sj_value result);
 /* For a native: has the responder perform this predefined operation, with the same arguments, instead. */
 sj_outcome sj_delegate(sj_vm *vm, const char *selector);
+/* For a native, which must return what this does: makes another request in its place, with values in the
+ * native's own window. That may have to be made larger first. */
+sj_outcome sj_forward(sj_vm *vm, sj_site *site, sj_value *window);
+/* What `x.a?` says of an attribute that is kept in this property. */
+bool sj_has_value(sj_vm *vm, const sj_object *object, uint32_t slot, bool is_many);
 /* Ends the construction of *value, which may become another. */
 sj_outcome sj_finish_construction(sj_vm *vm, sj_value *value);
+
+/* Lambdas (lambda.c) */
+
+enum {
+    SJ_LAMBDA_RESPONDER, /* The properties of a Block. */
+    SJ_LAMBDA_HOLDER,
+    SJ_LAMBDA_SELECTOR,
+    SJ_LAMBDA_CAPTURED
+};
+
+/* Both take values that the top frame holds, and give the current owner the new object. */
+sj_value sj_box(sj_vm *vm, sj_value content);
+sj_value sj_make_lambda(sj_vm *vm, const sj_recipe *recipe, const sj_value *captured);
+/* The method of a Block, or NULL if it was forged. */
+sj_method *sj_method_of_lambda(sj_vm *vm, const sj_object *block);
+/* Pops the frames above the one that has this exit, leaves that one's blocks, and hands the value over to it.
+ * Returns false after throwing. */
+bool sj_unwind_to_exit(sj_vm *vm, sj_value exit, sj_value *value);
 
 /* Blocks and globals (block.c) */
 

@@ -279,11 +279,11 @@ static sj_frame *first_young_frame(const sj_vm *vm)
 }
 
 /* Returns true to cut here. Otherwise it arranges a cut for when control is back in an old frame, or for when
- * the next frame grows old. A predefined method is never cut. */
+ * the next frame grows old. */
 static bool decide_cut(sj_vm *vm, bool is_at_back_edge)
 {
     sj_frame *young = first_young_frame(vm);
-    if (young > vm->stack->top && is_at_back_edge && !sj_frame_is_predefined(vm->stack->top))
+    if (young > vm->stack->top && is_at_back_edge && !sj_frame_is_unbroken(vm->stack->top))
         return true;
     sj_frame *marked = SJ_MIN(young, vm->stack->top);
     marked->flags |= SJ_FRAME_CUT_AFTER;
@@ -298,15 +298,15 @@ bool sj_cuts_after_return(sj_vm *vm)
     sj_review_soon(vm);
     if (frame == vm->stack->frames || vm->atomic_depth > 0)
         return false;
-    if (sj_frame_is_predefined(frame))
+    if (sj_frame_is_unbroken(frame))
         frame->flags |= SJ_FRAME_CUT_AFTER;
-    return !sj_frame_is_predefined(frame);
+    return !sj_frame_is_unbroken(frame);
 }
 
-/* A predefined method runs to its end, so what is due is put off until the user's code runs again. */
+/* Where a method runs to its end, what is due is put off until the user's code runs again. */
 static sj_outcome enforce(sj_vm *vm, bool is_at_back_edge, int64_t *room)
 {
-    if (sj_frame_is_predefined(vm->stack->top)) {
+    if (sj_frame_is_unbroken(vm->stack->top)) {
         *room = 1;
         return SJ_MOVED;
     }

@@ -88,7 +88,7 @@ void sj_list_declared_names(void *context, sj_buffer *names)
     }
 }
 
-static void declare(sj_vm *vm, sj_object *session, const char *declaration, sj_value value)
+void sj_declare_in_session(sj_vm *vm, sj_object *session, const char *declaration, sj_value value)
 {
     sj_cursor cursor;
     if (find_entry(vm, session, name_in(declaration), &cursor) != NULL)
@@ -155,8 +155,10 @@ static void change_class(sj_vm *vm, sj_object *session, sj_class *class)
     free(slots);
 }
 
-static sj_object *make_session(sj_vm *vm)
+sj_object *sj_need_session(sj_vm *vm)
 {
+    if (sj_session(vm) != NULL)
+        return sj_session(vm);
     sj_object *session = sj_process_new(vm, sj_idle_session_class(vm), sj_engine_place(vm), NULL);
     session->flags |= SJ_INITIALIZED;
     session->bar = 0;
@@ -170,6 +172,20 @@ static sj_object *make_session(sj_vm *vm)
 static sj_value *variables_of(const sj_object *session)
 {
     return session->slots + session->class->order[0].first_slot;
+}
+
+sj_value *sj_find_variable(sj_vm *vm, sj_object *session, const sj_symbol *name)
+{
+    sj_cursor cursor;
+    const sj_definition *definition = session->class->definition;
+    const sj_property *property =
+        definition->is_program ? sj_word_table_get(&definition->properties_by_name, (uintptr_t)name) : NULL;
+    sj_touch(vm->heap, session);
+    if (property != NULL)
+        return &variables_of(session)[property->index];
+    return find_entry(vm, session, sj_symbol_bytes(name), &cursor) != NULL
+               ? &sj_map_change(vm->heap, &cursor)[ENTRY_VALUE]
+               : NULL;
 }
 
 /* Copies the earlier variables into their properties, or back. Returns how many there are. */
@@ -195,7 +211,7 @@ static size_t move_variables(sj_vm *vm, sj_object *session, bool is_back)
 void sj_begin_input(sj_vm *vm, uint64_t ticket, sj_class *class, sj_bytes declarations)
 {
     SJ_ASSERT(sj_running_input(vm) == 0, "inputs run one at a time");
-    sj_object *session = sj_session(vm) != NULL ? sj_session(vm) : make_session(vm);
+    sj_object *session = sj_need_session(vm);
     change_class(vm, session, class);
     move_variables(vm, session, false);
     for (const char *line = declarations.data, *end; line < declarations.data + declarations.size;
@@ -221,7 +237,7 @@ static void keep_declarations(sj_vm *vm, sj_object *session, const sj_value *new
         add_text(vm, &text, sj_sequence_get(vm->heap, declared, i));
         const char *declaration = sj_buffer_text(&text);
         bool is_variable = declaration[name_in(declaration).size] == SJ_VARIABLE_MARK;
-        declare(vm, session, declaration, is_variable ? *new_variables++ : sj_nil());
+        sj_declare_in_session(vm, session, declaration, is_variable ? *new_variables++ : sj_nil());
     }
     free(text.data);
 }

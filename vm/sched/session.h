@@ -52,6 +52,14 @@ void sj_list_declared_names(void *context, sj_buffer *names);
 uint64_t sj_running_input(sj_vm *vm);
 sj_input_record sj_find_input(sj_vm *vm, uint64_t ticket);
 
+/* Where the variable's value is now, ready to be changed; or NULL. This may be called within a turn. */
+sj_value *sj_find_variable(sj_vm *vm, sj_object *session, const sj_symbol *name);
+
+/* Makes it if there is none. */
+sj_object *sj_need_session(sj_vm *vm);
+/* Gives a name a meaning, in place of any that it had. No input may be under way. */
+void sj_declare_in_session(sj_vm *vm, sj_object *session, const char *declaration, sj_value value);
+
 /* Makes a compiled input ready, and the session too if need be. None may be under way. */
 void sj_begin_input(sj_vm *vm, uint64_t ticket, sj_class *class, sj_bytes declarations);
 /* Ends the one that is under way. If it has failed, the vm's trace says why. */

@@ -24,6 +24,13 @@ libengine_la_SOURCES = \
 	objstore/progress.h \
 	objstore/redo.c \
 	objstore/redo.h \
+	objstore/replication.h \
+	objstore/site.c \
+	objstore/site.h \
+	objstore/site_file.c \
+	objstore/site_keeper.c \
+	objstore/site_roll.c \
+	objstore/site_term.c \
 	objstore/store.c \
 	objstore/store.h \
 	txn/batch.c \
@@ -351,6 +358,7 @@ libengine_la_SOURCES = \
 	recovery/report_objects.c \
 	recovery/report_peers.c \
 	recovery/report_processes.c \
+	recovery/report_sites.c \
 	recovery/report_space.c \
 	recovery/report_stack.c \
 	recovery/report_upgrade.c \
@@ -361,6 +369,8 @@ libengine_la_SOURCES = \
 	recovery/shapes.c \
 	recovery/shapes.h \
 	recovery/sojourn.h \
+	recovery/standby.c \
+	recovery/standby.h \
 	recovery/summary.h \
 	recovery/transfer.c \
 	recovery/upgrade.c \
@@ -421,7 +431,7 @@ dist_doc_DATA = docs/examples/sojourn.service
 
 CLEANFILES = classes/embedded.c $(check_DATA)
 EXTRA_DIST = classes/embed $(predefined_classes) $(console_files)
-EXTRA_DIST += setup docs tests/run tests/browser.py tests/cases.py tests/harness.py tests/network.py tests/web.py tests/wire.py tests/cases tests/scenarios tests/fuzz
+EXTRA_DIST += setup docs tests/run tests/browser.py tests/cases.py tests/group.py tests/harness.py tests/network.py tests/web.py tests/wire.py tests/cases tests/scenarios tests/fuzz
 EXTRA_DIST += tests/unit/fixture.h tests/powercut tests/bench
 
 bin_PROGRAMS = sojourn
@@ -458,8 +468,10 @@ sojourn_SOURCES = \
 	tools/resume.c \
 	tools/run.c \
 	tools/serve.c \
+	tools/serve_site.c \
 	tools/settle.c \
 	tools/show.c \
+	tools/sites.c \
 	tools/stack.c \
 	tools/stat.c \
 	tools/suspend.c \

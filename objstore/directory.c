@@ -258,6 +258,7 @@ void sj_directory_open(sj_directory *directory, const char *path, sj_access acce
         begin_draft(directory);
     else
         take_store(directory, access);
+    directory->is_site = has_file(directory, SJ_SITE_FILE);
     if (access >= SJ_DRAFT)
         return;
     remove_stale_draft(path, SJ_REPAIR_DIRECTORY);

@@ -11,6 +11,9 @@ enum {
 /* What a backup has beside a store's files. */
 #define SJ_MANIFEST_FILE "BACKUP"
 
+/* What a site of a group has. */
+#define SJ_SITE_FILE "SITE"
+
 /* Within a store: the draft that a repair builds. */
 #define SJ_REPAIR_DIRECTORY "repair"
 
@@ -28,6 +31,7 @@ typedef struct sj_directory {
     int descriptor; /* Holds the lock; -1 when closed. */
     bool is_new;    /* The databases are still to be made. */
     bool is_draft;
+    bool is_site;
     bool was_missing;
     bool is_busy; /* Opening failed because another process holds the lock. */
 } sj_directory;

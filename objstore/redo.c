@@ -17,7 +17,13 @@
 enum {
     RECORD_OPENING = 2,
     RECORD_COMMIT = 10,
-    RECORD_CHECKPOINT = 11
+    RECORD_CHECKPOINT = 11,
+    CHECKPOINT_START_WORD = 4
+};
+
+/* A site that is behind by less needs no new copy of the store. */
+enum {
+    SITE_RETENTION = 64 * 1024 * 1024
 };
 
 sj_log_name sj_name_of_log(uint32_t file)
@@ -95,12 +101,59 @@ void sj_set_redo_retention(sj_store *store, uint64_t bytes)
     store->redo_retention = bytes;
 }
 
+static uint32_t word_of(const DBT *record, size_t index)
+{
+    uint32_t word = 0;
+    if (record->size >= (index + 1) * sizeof word)
+        memcpy(&word, (const char *)record->data + index * sizeof word, sizeof word);
+    return le32toh(word);
+}
+
+/* The one in which recovery would start, or 0. A checkpoint's record has it after its type, its transaction
+ * and a place. */
+static uint32_t first_needed_log(sj_store *store)
+{
+    DB_ENV *environment = store->environment;
+    DB_TXN_STAT *statistics = NULL;
+    DB_LOGC *cursor = NULL;
+    DBT record = {.flags = DB_DBT_REALLOC};
+    uint32_t file = 0;
+    if (environment->txn_stat(environment, &statistics, 0) != 0)
+        return 0;
+    if (statistics->st_last_ckp.file != 0 && environment->log_cursor(environment, &cursor, 0) == 0) {
+        if (cursor->get(cursor, &statistics->st_last_ckp, &record, DB_SET) == 0 &&
+            word_of(&record, 0) == RECORD_CHECKPOINT)
+            file = word_of(&record, CHECKPOINT_START_WORD);
+        cursor->close(cursor, 0);
+    }
+    free(statistics);
+    free(record.data);
+    return file;
+}
+
+/* The replication manager keeps what the last standby that it heard from needed, and so for ever at a site
+ * that hears from none. */
+static bool serves_no_standby(sj_store *store)
+{
+    uint32_t count = 0;
+    return store->site != NULL &&
+           (sj_store_is_read_only(store) ||
+            (store->environment->rep_get_nsites(store->environment, &count) == 0 && count == 1));
+}
+
 /* The files that recovery does not need. Both numbers are 0 if there are none. */
 static sj_redo_span list_spare_logs(sj_store *store)
 {
     char **names = NULL;
     sj_redo_span spare = {0};
-    SJ_CALL(store, store->environment->log_archive(store->environment, &names, 0));
+    if (serves_no_standby(store)) {
+        uint32_t oldest = sj_list_logs(&store->directory, &(uint64_t){0}).first_file;
+        uint32_t needed = first_needed_log(store);
+        return needed > oldest ? (sj_redo_span){oldest, needed - 1, 0} : spare;
+    }
+    sj_store_enter(store);
+    int error = store->environment->log_archive(store->environment, &names, 0);
+    sj_store_check(store, error == DB_REP_LOCKOUT ? 0 : error);
     for (char **name = names; name != NULL && *name != NULL; name++) {
         spare.first_file = spare.first_file == 0 ? number_in(*name) : spare.first_file;
         spare.last_file = number_in(*name);
@@ -127,15 +180,21 @@ static bool remove_log(sj_store *store, uint32_t number)
 void sj_remove_old_logs(sj_store *store)
 {
     sj_redo_span spare = list_spare_logs(store);
+    uint64_t retention =
+        store->redo_retention == 0 && store->directory.is_site ? SITE_RETENTION : store->redo_retention;
     uint64_t kept = 0;
     uint32_t last = spare.last_file;
     for (; last >= spare.first_file && last > 0 && !store->directory.is_draft; last--) {
         kept += sj_file_size(&store->directory, sj_name_of_log(last).text);
-        if (kept > store->redo_retention)
+        if (kept > retention)
             break;
     }
     for (uint32_t file = SJ_MAX(spare.first_file, 1); file <= last && remove_log(store, file); file++)
         continue;
+    /* A new log file may take the inode number of one just removed. */
+    pthread_mutex_lock(&store->mutex);
+    store->known_count = 0;
+    pthread_mutex_unlock(&store->mutex);
 }
 
 sj_redo_span sj_mark_redo(sj_store *store)
@@ -150,14 +209,6 @@ sj_redo_span sj_mark_redo(sj_store *store)
     sj_redo_span span = {first, statistics->st_cur_file, statistics->st_cur_offset};
     free(statistics);
     return span;
-}
-
-static uint32_t word_of(const DBT *record, size_t index)
-{
-    uint32_t word = 0;
-    if (record->size >= (index + 1) * sizeof word)
-        memcpy(&word, (const char *)record->data + index * sizeof word, sizeof word);
-    return le32toh(word);
 }
 
 /* The log is read backwards. Transactions never overlap, so only what follows the last commit was undone. One

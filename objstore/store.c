@@ -15,11 +15,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "objstore/environment.h"
+#include "objstore/replication.h"
 
 enum {
     LOG_BUFFER_SIZE = 1024 * 1024,
-    LOG_FILE_SIZE = 10 * 1024 * 1024,
     CHECKPOINT_KIB = 16 * 1024,
     COMMITS_BETWEEN_CHECKS = 64,
     WRITES_BETWEEN_CHECKS = 1024
@@ -27,6 +26,7 @@ enum {
 
 static _Thread_local sj_store *calling_store;
 static _Thread_local bool is_searching;
+static sj_store *_Atomic site_store; /* For whom the replication manager's threads work. */
 
 void sj_store_enter(sj_store *store)
 {
@@ -61,7 +61,7 @@ static int sync_name_if_new(sj_store *store, int file)
 
 static int sync_hook(int file)
 {
-    sj_store *store = calling_store;
+    sj_store *store = calling_store != NULL ? calling_store : site_store;
     if (store == NULL)
         return fdatasync(file);
     if (!store->is_durable || store->directory.is_draft)
@@ -81,18 +81,14 @@ static ssize_t read_hook(int file, void *bytes, size_t size, off_t offset)
     return got;
 }
 
-static void begin_search(sj_store *store)
-{
-    calling_store = store;
-    is_searching = true;
-}
-
 static void note_complaint(const DB_ENV *environment, const char *prefix, const char *message)
 {
     (void)prefix;
     sj_store *store = environment->app_private;
     pthread_mutex_lock(&store->mutex);
-    if (store->detail[0] == '\0')
+    if (store->site != NULL && calling_store == NULL)
+        snprintf(store->site->complaint, sizeof store->site->complaint, " (%s)", message);
+    else if (store->detail[0] == '\0')
         snprintf(store->detail, sizeof store->detail, " (%s)", message);
     pthread_mutex_unlock(&store->mutex);
 }
@@ -123,6 +119,8 @@ void sj_store_check(sj_store *store, int error)
     is_searching = false;
     if (SJ_LIKELY(error == 0 && store->sync_error == 0))
         return;
+    if (store->site != NULL && store->sync_error == 0)
+        sj_check_site(store, error);
     const char *path = store->is_durable ? store->directory.path : "(temporary)";
     int shortage = shortage_behind(store, error);
     store->is_unsafe = true;
@@ -152,7 +150,7 @@ void sj_store_check(sj_store *store, int error)
 static void check_read(sj_store *store, sj_table table, int error)
 {
     bool is_torn = error == DB_RUNRECOVERY && has_complained_of(store, "checksum error");
-    if ((is_torn || error == DB_PAGE_NOTFOUND) && store->sync_error == 0) {
+    if ((is_torn || error == DB_PAGE_NOTFOUND) && store->sync_error == 0 && store->site == NULL) {
         const char *page = strstr(store->detail, "page ");
         unsigned long number = page != NULL ? strtoul(page + strlen("page "), NULL, 10) : 0;
         calling_store = NULL;
@@ -182,29 +180,54 @@ sj_directory *sj_store_directory(sj_store *store)
     return &store->directory;
 }
 
-static void open_environment(sj_store *store, size_t cache)
+void sj_create_environment(sj_store *store, size_t cache_size)
 {
+    store->is_durable = store->directory.descriptor >= 0;
+    if (store->site != NULL)
+        site_store = store;
     db_env_set_func_fsync(sync_hook);
     db_env_set_func_pread(read_hook);
     SJ_CALL(store, db_env_create(&store->environment, 0));
     DB_ENV *environment = store->environment;
     environment->app_private = store;
     environment->set_errcall(environment, note_complaint);
-    SJ_CALL(store,
-            environment->set_cachesize(environment, (uint32_t)(cache >> 30), cache & ((1U << 30) - 1), 1));
-    uint32_t flags = DB_CREATE | DB_PRIVATE | DB_INIT_MPOOL;
+    SJ_CALL(store, environment->set_cachesize(environment, (uint32_t)(cache_size >> 30),
+                                              cache_size & ((1U << 30) - 1), 1));
+}
+
+/* A site does not outlast damage, since another can take its place. */
+void sj_open_environment(sj_store *store)
+{
+    DB_ENV *environment = store->environment;
+    uint32_t flags =
+        DB_CREATE | DB_PRIVATE | DB_INIT_MPOOL | (store->site != NULL ? DB_INIT_LOCK | DB_INIT_REP : 0);
     if (store->is_durable) {
         flags |= DB_INIT_LOG | DB_INIT_TXN | DB_THREAD |
                  (store->directory.is_draft ? DB_RECOVER_FATAL : DB_RECOVER);
         SJ_CALL(store, environment->set_lg_bsize(environment, LOG_BUFFER_SIZE));
-        SJ_CALL(store, environment->set_lg_max(environment, LOG_FILE_SIZE));
+        SJ_CALL(store, environment->set_lg_max(environment, SJ_LOG_FILE_SIZE));
     } else {
         SJ_CALL(store, environment->set_tmp_dir(environment, sj_scratch_directory()));
     }
     /* Without a home of its own, a throwaway store would obey a DB_CONFIG in the working directory. */
     SJ_CALL(store,
             environment->open(environment, store->is_durable ? store->directory.path : "/", flags, 0600));
-    SJ_CALL(store, environment->set_flags(environment, DB_NOPANIC, 1));
+    SJ_CALL(store, environment->set_flags(environment, DB_NOPANIC, store->site == NULL));
+}
+
+bool sj_store_is_read_only(const sj_store *store)
+{
+    return store->directory.is_site && (store->site == NULL || !store->site->is_leading);
+}
+
+/* Only a master may log a commit, even an empty one, or the site could win an election with an older log. */
+static int open_file(sj_store *store, DB *database, const char *name)
+{
+    if (store->site != NULL)
+        return sj_open_on_site(store, database, name);
+    uint32_t flags =
+        store->directory.is_site ? DB_RDONLY : DB_AUTO_COMMIT | (store->directory.is_new ? DB_CREATE : 0);
+    return database->open(database, NULL, name, NULL, DB_BTREE, flags, 0600);
 }
 
 static void open_table(sj_store *store, sj_table table)
@@ -217,10 +240,13 @@ static void open_table(sj_store *store, sj_table table)
         return;
     }
     SJ_CALL(store, database->set_flags(database, DB_CHKSUM));
-    uint32_t flags = DB_AUTO_COMMIT | (store->directory.is_new ? DB_CREATE : 0);
     calling_store = store;
-    int error = database->open(database, NULL, sj_table_file(table), NULL, DB_BTREE, flags, 0600);
+    int error = open_file(store, database, sj_table_file(table));
     calling_store = NULL;
+    if (error == ENOENT && store->directory.is_site)
+        sj_fail(store->failure,
+                "the site in '%s' has no whole copy of the store yet; 'sojourn serve --site' goes on copying",
+                store->directory.path);
     if (error == ENOENT)
         sj_fail(store->failure, "the store '%s' is damaged: %s is missing", store->directory.path,
                 sj_table_file(table));
@@ -229,14 +255,17 @@ static void open_table(sj_store *store, sj_table table)
 
 void sj_store_open(sj_store *store, size_t cache_size)
 {
-    store->is_durable = store->directory.descriptor >= 0;
-    open_environment(store, cache_size);
+    if (store->site == NULL) {
+        sj_create_environment(store, cache_size);
+        sj_open_environment(store);
+    }
     for (int table = 0; table < SJ_TABLE_COUNT; table++)
         open_table(store, (sj_table)table);
     store->detail[0] = '\0';
-    if (store->is_durable && !store->directory.is_draft)
+    if (store->is_durable && !store->directory.is_draft && store->site == NULL)
         sj_directory_finish_opening(&store->directory);
-    sj_read_redo_retention(store);
+    if (store->site == NULL || store->site->is_leading)
+        sj_read_redo_retention(store);
 }
 
 void sj_store_publish(sj_store *store)
@@ -281,14 +310,46 @@ void sj_store_free(sj_store *store)
     free(store);
 }
 
-static DBT key_thing(sj_key *key)
+static int seek(DB *database, DB_TXN *transaction, DBT *key, DBT *record)
 {
-    return (DBT){.data = key->bytes, .size = key->size, .ulen = sizeof key->bytes, .flags = DB_DBT_USERMEM};
+    DBC *cursor = NULL;
+    int error = database->cursor(database, transaction, &cursor, 0);
+    if (error != 0)
+        return error;
+    error = cursor->get(cursor, key, record, DB_SET_RANGE | DB_IGNORE_LEASE);
+    int close_error = cursor->close(cursor);
+    return close_error != 0 ? close_error : error;
 }
 
-static bool finish_read(sj_store *store, sj_table table, int error, sj_bytes *record)
+int sj_operate(sj_store *store, DB_TXN *transaction, const sj_operation *operation)
 {
-    check_read(store, table, error == DB_NOTFOUND ? 0 : error);
+    DB *database = store->tables[operation->table];
+    sj_key *key = operation->key;
+    DBT name = {.data = key->bytes, .size = key->size, .ulen = sizeof key->bytes, .flags = DB_DBT_USERMEM};
+    DBT data = {.data = (void *)operation->record.data, .size = (uint32_t)operation->record.size};
+    if (operation->kind == SJ_GET)
+        return database->get(database, transaction, &name, &store->record, DB_IGNORE_LEASE);
+    if (operation->kind == SJ_PUT)
+        return database->put(database, transaction, &name, &data, 0);
+    if (operation->kind == SJ_DELETE)
+        return database->del(database, transaction, &name, 0);
+    int error = seek(database, transaction, &name, &store->record);
+    key->size = name.size;
+    return error;
+}
+
+static int operate(sj_store *store, sj_operation operation)
+{
+    calling_store = store;
+    is_searching = true;
+    return store->site != NULL ? sj_operate_on_site(store, &operation)
+                               : sj_operate(store, store->transaction, &operation);
+}
+
+static bool read_record(sj_store *store, sj_operation operation, sj_bytes *record)
+{
+    int error = operate(store, operation);
+    check_read(store, operation.table, error == DB_NOTFOUND ? 0 : error);
     if (error != 0)
         return false;
     store->reads++;
@@ -298,24 +359,12 @@ static bool finish_read(sj_store *store, sj_table table, int error, sj_bytes *re
 
 bool sj_store_get(sj_store *store, sj_table table, sj_key key, sj_bytes *record)
 {
-    DB *database = store->tables[table];
-    DBT wanted = key_thing(&key);
-    begin_search(store);
-    return finish_read(store, table, database->get(database, store->transaction, &wanted, &store->record, 0),
-                       record);
+    return read_record(store, (sj_operation){SJ_GET, table, &key, {0}}, record);
 }
 
 bool sj_store_seek(sj_store *store, sj_table table, sj_key *key, sj_bytes *record)
 {
-    DB *database = store->tables[table];
-    DBC *cursor = NULL;
-    SJ_CALL(store, database->cursor(database, store->transaction, &cursor, 0));
-    DBT found = key_thing(key);
-    begin_search(store);
-    int error = cursor->get(cursor, &found, &store->record, DB_SET_RANGE);
-    int close_error = cursor->close(cursor);
-    key->size = found.size;
-    return finish_read(store, table, close_error != 0 ? close_error : error, record);
+    return read_record(store, (sj_operation){SJ_SEEK, table, key, {0}}, record);
 }
 
 uint64_t sj_store_get_number(sj_store *store, sj_table table, sj_key key)
@@ -332,11 +381,24 @@ bool sj_store_is_writing(const sj_store *store)
     return store->is_writing;
 }
 
+void sj_demand_writable(sj_store *store)
+{
+    if (sj_store_is_read_only(store))
+        sj_fail(store->failure,
+                "the store '%s' is a site of a group, which only a master may run or change; start it with "
+                "'sojourn serve --site', or see 'sojourn sites --help'",
+                store->directory.path);
+}
+
 void sj_store_begin(sj_store *store)
 {
+    DB_ENV *environment = store->environment;
+    sj_demand_writable(store);
     store->is_writing = true;
     if (store->is_durable && store->transaction == NULL)
-        SJ_CALL(store, store->environment->txn_begin(store->environment, NULL, &store->transaction, 0));
+        SJ_CALL(store, store->site != NULL
+                           ? sj_begin_on_site(store, &store->transaction)
+                           : environment->txn_begin(environment, NULL, &store->transaction, 0));
 }
 
 static void count_write(sj_store *store)
@@ -347,14 +409,10 @@ static void count_write(sj_store *store)
 
 void sj_store_put(sj_store *store, sj_table table, sj_key key, sj_bytes record)
 {
-    DB *database = store->tables[table];
-    DBT name = key_thing(&key);
-    DBT data = {.data = (void *)record.data, .size = (uint32_t)record.size};
     if (record.size > INT32_MAX)
         sj_fail(store->failure, "cannot store a record of %zu bytes; the limit is 2 GiB", record.size);
     count_write(store);
-    begin_search(store);
-    sj_store_check(store, database->put(database, store->transaction, &name, &data, 0));
+    sj_store_check(store, operate(store, (sj_operation){SJ_PUT, table, &key, record}));
 }
 
 void sj_store_put_number(sj_store *store, sj_table table, sj_key key, uint64_t number)
@@ -365,11 +423,8 @@ void sj_store_put_number(sj_store *store, sj_table table, sj_key key, uint64_t n
 
 void sj_store_delete(sj_store *store, sj_table table, sj_key key)
 {
-    DB *database = store->tables[table];
-    DBT name = key_thing(&key);
     count_write(store);
-    begin_search(store);
-    int error = database->del(database, store->transaction, &name, 0);
+    int error = operate(store, (sj_operation){SJ_DELETE, table, &key, {0}});
     sj_store_check(store, error == DB_NOTFOUND ? 0 : error);
 }
 
@@ -379,8 +434,11 @@ void sj_store_commit(sj_store *store)
     store->transaction = NULL;
     store->is_writing = false;
     store->effort_since_check += WRITES_BETWEEN_CHECKS / COMMITS_BETWEEN_CHECKS;
-    if (transaction != NULL)
-        SJ_CALL(store, transaction->commit(transaction, DB_TXN_NOSYNC));
+    if (transaction == NULL)
+        return;
+    calling_store = store;
+    sj_store_check(store, store->site != NULL ? sj_commit_on_site(store, transaction)
+                                              : transaction->commit(transaction, DB_TXN_NOSYNC));
 }
 
 void sj_store_abort(sj_store *store)
@@ -388,6 +446,8 @@ void sj_store_abort(sj_store *store)
     DB_TXN *transaction = store->transaction;
     store->transaction = NULL;
     store->is_writing = false;
+    if (store->site != NULL)
+        sj_buffer_truncate(&store->site->writes, 0);
     if (transaction != NULL)
         SJ_CALL(store, transaction->abort(transaction));
 }
@@ -397,7 +457,10 @@ int sj_store_flush(sj_store *store)
     if (!store->is_durable)
         return 0;
     calling_store = store;
-    int error = store->environment->log_flush(store->environment, NULL);
+    int error = 0;
+    do
+        error = store->environment->log_flush(store->environment, NULL);
+    while (sj_waits_out(store, error));
     calling_store = NULL;
     return error != 0 ? error : store->sync_error;
 }
@@ -416,10 +479,6 @@ void sj_store_checkpoint(sj_store *store, bool is_forced)
         return;
     SJ_CALL(store, environment->txn_checkpoint(environment, 0, 0, 0));
     sj_remove_old_logs(store);
-    /* A new log file may take the inode number of one just removed. */
-    pthread_mutex_lock(&store->mutex);
-    store->known_count = 0;
-    pthread_mutex_unlock(&store->mutex);
 }
 
 uint64_t sj_store_reads(const sj_store *store)

@@ -71,6 +71,11 @@ void sj_store_abort(sj_store *store);
 uint64_t sj_store_get_number(sj_store *store, sj_table table, sj_key key);
 void sj_store_put_number(sj_store *store, sj_table table, sj_key key, uint64_t number);
 
+/* Whether it is a site that does not lead. Beginning a transaction then fails, as the second of these does.
+ */
+bool sj_store_is_read_only(const sj_store *store);
+void sj_demand_writable(sj_store *store);
+
 /* Whether it failed for want of room or in a sync, which says nothing against its files. */
 bool sj_store_is_starved(const sj_store *store);
 /* Whether a transaction is open. */

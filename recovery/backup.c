@@ -16,7 +16,8 @@ enum {
 void sj_command_mark(sj_report *report)
 {
     sj_store *store = report->engine->store;
-    if (sj_query_text(report->query, "backup") != NULL && sj_redo_retention(store) == 0)
+    if (sj_query_text(report->query, "backup") != NULL && sj_redo_retention(store) == 0 &&
+        !sj_store_is_read_only(store))
         sj_set_redo_retention(store, DEFAULT_REDO_RETENTION);
     sj_redo_span span = sj_mark_redo(store);
     fwrite(&span, sizeof span, 1, report->output);

@@ -8,7 +8,8 @@ static void start_services(sj_engine *engine)
 {
     if (engine->courier != NULL)
         return;
-    if (engine->directory != NULL)
+    sj_demand_writable(engine->store);
+    if (engine->directory != NULL && engine->control == NULL)
         engine->control = sj_control_listen(engine->loop, engine->directory, sj_answer_request, engine);
     engine->crash_note = sj_crash_note_open(sj_store_directory(engine->store));
     sj_start_courier(engine);

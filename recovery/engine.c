@@ -6,6 +6,7 @@
 
 #include "classes/library.h"
 #include "objstore/redo.h"
+#include "objstore/site.h"
 #include "recovery/command.h"
 #include "recovery/upgrade.h"
 #include "vm/sched/call.h"
@@ -156,10 +157,15 @@ sj_directory *sj_attach_store(sj_engine *engine)
     return sj_store_directory(engine->store);
 }
 
+size_t sj_page_cache_size(const sj_engine *engine)
+{
+    return engine->cache_size / PAGE_CACHE_SHARE;
+}
+
 void sj_open_tables(sj_engine *engine)
 {
     sj_heap *heap = &engine->txn.heap;
-    size_t page_cache_size = engine->cache_size / PAGE_CACHE_SHARE;
+    size_t page_cache_size = sj_page_cache_size(engine);
     sj_store_open(engine->store, page_cache_size);
     sj_heap_init(heap, &engine->failure, engine->store, engine->cache_size - page_cache_size);
     heap->is_stressed = engine->stress == SJ_STRESS_GC;
@@ -321,6 +327,7 @@ void sj_engine_free(sj_engine *engine)
     if (engine == NULL)
         return;
     sj_stop_services(engine);
+    sj_control_close(engine->control);
     sj_free_upgrade_trial(engine->upgrade);
     sj_free_web(&engine->web);
     sj_free_errands(&engine->errands);
@@ -329,7 +336,9 @@ void sj_engine_free(sj_engine *engine)
         sj_engine_try(engine, checkpoint, engine);
     sj_gate_free(&engine->gate);
     sj_vm_free(&engine->vm);
-    if (engine->store != NULL)
+    if (sj_is_running_site(engine->store))
+        sj_return_site(engine->store);
+    else if (engine->store != NULL)
         sj_store_free(engine->store);
     ev_loop_destroy(engine->loop);
     free(engine->directory);

@@ -36,6 +36,7 @@ struct sj_engine {
     bool stays_up; /* With nothing to do, sj_engine_run waits for more. */
     bool is_paused;
     void (*on_ready)(sj_engine *engine); /* Once sj_engine_run can be asked things. */
+    void *ready_context;
 
     char *directory; /* NULL for a throwaway store. */
     sj_store *store;
@@ -55,6 +56,7 @@ struct sj_engine {
     struct ev_loop *loop;
     ev_timer alarm;
     ev_async stop_signal;
+    ev_io site_events;
     sj_control *control;
     sj_courier *courier; /* From the first run until the end of an sj_engine_run. */
     sj_switchboard calls;
@@ -98,6 +100,7 @@ void sj_tidy_up(sj_engine *engine);
 
 /* The steps of sj_engine_open, for those who make or mend stores. They fail through the engine's guard. */
 sj_directory *sj_attach_store(sj_engine *engine);
+size_t sj_page_cache_size(const sj_engine *engine);
 void sj_open_tables(sj_engine *engine);
 void sj_open_contents(sj_engine *engine);
 /* Gives the store those of the engine's settings that it remembers. The context is the engine. */

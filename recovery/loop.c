@@ -1,4 +1,5 @@
 /* The engine's loop: runs turns, decides when batches close, and lets through what waited for the disk. */
+#include "objstore/site.h"
 #include "recovery/audit.h"
 #include "recovery/upgrade.h"
 #include "vm/sched/call.h"
@@ -42,6 +43,7 @@ static void let_through(sj_engine *engine)
 {
     sj_txn *txn = &engine->txn;
     sj_progress durable = engine->gate.durable;
+    sj_confirm_lead(engine->store);
     engine->opened_batch = durable.batch;
     engine->crash_note->durable_turn = durable.turn;
     if (durable.line > txn->delivered_line && engine->output_error == 0) {

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "recovery/news.h"
+#include "recovery/standby.h"
 #include "recovery/upgrade.h"
 
 enum {
@@ -21,9 +22,10 @@ enum {
 };
 
 typedef enum manner {
-    DURABLE,   /* A report is output like any other, so all that it could show is first made durable. */
-    FREQUENT,  /* It is asked many times a second, and keeps behind the gate by itself. */
-    FOR_WRECKS /* As DURABLE, but it also works on a store that cannot be opened. */
+    DURABLE,      /* A report is output like any other, so all that it could show is first made durable. */
+    FREQUENT,     /* It is asked many times a second, and keeps behind the gate by itself. */
+    FOR_STANDBYS, /* It needs nothing from the tables, and tells of nothing that must be durable. */
+    FOR_WRECKS    /* As DURABLE, but it also works on a store that cannot be opened. */
 } manner;
 
 static const struct report_kind {
@@ -67,6 +69,10 @@ static const struct report_kind {
     {"occupants", sj_report_occupants, DURABLE},
     {"recent", sj_report_recent_lines, DURABLE},
     {"settle", sj_command_settle, DURABLE},
+    {"sites", sj_report_sites, FOR_STANDBYS},
+    {"master", sj_report_master, FOR_STANDBYS},
+    {"sites remove", sj_command_remove_site, DURABLE},
+    {"sites handover", sj_command_pass_lead, DURABLE},
 };
 
 const char *sj_query_text(const sj_query *query, const char *option)
@@ -106,7 +112,9 @@ static void make_report(void *context)
 {
     sj_report *report = context;
     const struct report_kind *kind = kind_of(report->query);
-    if (kind->manner != FREQUENT && report->engine->is_open)
+    if (report->engine->is_open && !sj_store_is_read_only(report->engine->store))
+        sj_confirm_lead(report->engine->store);
+    if (kind->manner != FREQUENT && kind->manner != FOR_STANDBYS && report->engine->is_open)
         sj_make_durable(report->engine);
     kind->make(report);
 }
@@ -117,9 +125,11 @@ sj_status sj_run_query(sj_engine *engine, const sj_query *query, FILE *output)
         sj_tell(engine, "the running engine, version %s, has no command '%s'", sj_version(), query->command);
         return SJ_WRONG_USAGE;
     }
+    if (sj_is_standing_by(engine) && kind_of(query)->manner != FOR_STANDBYS)
+        return sj_answer_as_standby(engine, query, output);
     sj_report report = {.engine = engine, .vm = &engine->vm, .query = query, .output = output};
     sj_status status = SJ_OK;
-    if (engine->is_wrecked)
+    if (engine->is_wrecked || sj_is_standing_by(engine))
         make_report(&report);
     else
         status = sj_engine_try(engine, make_report, &report);
@@ -190,7 +200,8 @@ static sj_status answer(sj_engine *engine, json_t *request, FILE *output)
                 LONGEST_INPUT >> 20);
     } else {
         query.is_json = is_json;
-        take_retentions(engine, json_object_get(request, "retentions"));
+        if (engine->is_open)
+            take_retentions(engine, json_object_get(request, "retentions"));
         query.input = sj_buffer_bytes(&input);
         status = sj_run_query(engine, &query, output);
     }
@@ -291,15 +302,20 @@ static bool refill(sj_engine *engine, FILE *scratch, sj_bytes input)
     return is_filled;
 }
 
+bool sj_wait_for_store(const char *store, int64_t since)
+{
+    if (sj_control_is_listening(store) || sj_steady_clock() >= since + PATIENCE)
+        return false;
+    usleep(RETRY_INTERVAL);
+    return true;
+}
+
 sj_status sj_open_patiently(sj_engine *engine, const char *store, unsigned flags)
 {
-    int64_t deadline = sj_steady_clock() + PATIENCE;
+    int64_t since = sj_steady_clock();
     sj_status status = sj_engine_open(engine, store, flags);
-    while (status != SJ_OK && engine->is_busy && !sj_control_is_listening(store) &&
-           sj_steady_clock() < deadline) {
-        usleep(RETRY_INTERVAL);
+    while (status != SJ_OK && engine->is_busy && sj_wait_for_store(store, since))
         status = sj_engine_open(engine, store, flags);
-    }
     return status;
 }
 

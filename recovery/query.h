@@ -35,6 +35,8 @@ FILE *sj_scratch_file(sj_engine *engine);
  * opens it with these flags and keeps it, and writes to `direct` instead unless that is NULL. */
 sj_status sj_put_query(sj_engine *engine, const char *store, unsigned flags, const sj_query *query,
                        FILE *scratch, FILE *direct);
+/* For a store that has been found busy since then: waits a moment, unless another try is pointless. */
+bool sj_wait_for_store(const char *store, int64_t since);
 /* Opens the store, waiting for a command that has it for a moment, but not for a running engine. */
 sj_status sj_open_patiently(sj_engine *engine, const char *store, unsigned flags);
 

@@ -40,6 +40,10 @@ static void rebuild_tables(repair *repair)
     sj_engine *copy = repair->copy;
     uint64_t bytes = 0;
     sj_directory_open(&repair->store, repair->store_path, SJ_EXISTING);
+    if (repair->store.is_site)
+        sj_fail(&copy->failure,
+                "'%s' is a site of a group; to repair it, empty the directory and --join again",
+                repair->store_path);
     sj_directory_open(&repair->backup, repair->backup_path, SJ_READING);
     sj_manifest manifest = sj_read_manifest(&repair->backup);
     sj_redo_span logs = sj_list_logs(&repair->store, &bytes);

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <openssl/crypto.h>
 
-#include "recovery/report.h"
+#include "recovery/standby.h"
 #include "transport/console.h"
 
 #define JSON "application/json"
@@ -174,7 +174,8 @@ static bool has_token(const sj_engine *engine, const sj_http_request *request)
 static bool admits(void *context, sj_http_request *request)
 {
     const struct route *route = find_route(request->path);
-    return route != NULL && has_method(request, route->method) && has_token(context, request);
+    return route != NULL && has_method(request, route->method) && !sj_is_standing_by(context) &&
+           has_token(context, request);
 }
 
 /* A browser cannot send a token for a page. So it gets the console, which has no data, with its refusal. */
@@ -193,10 +194,22 @@ static void show_console(sj_http_request *request, bool is_allowed)
     free(policy.data);
 }
 
+/* With `?role=`, any other role is a failure, which is how a load balancer finds the master. */
 static void show_health(const sj_engine *engine, sj_http_request *request)
 {
-    sj_bytes body = sj_text_bytes(engine->is_paused ? "{\"status\":\"paused\"}\n" : "{\"status\":\"ok\"}\n");
-    respond(request, (sj_http_response){200, JSON, body, {{NULL}}}, "Cache-Control", "no-store");
+    const char *wanted = sj_http_parameter(request, "role");
+    sj_site_state state =
+        sj_is_running_site(engine->store) ? sj_state_of_site(engine->store) : SJ_SITE_LEADING;
+    const char *role = state == SJ_SITE_LEADING ? "master" : "standby";
+    sj_buffer body = {0};
+    sj_buffer_format(&body, "{\"status\":\"%s\"", engine->is_paused ? "paused" : "ok");
+    if (sj_is_running_site(engine->store))
+        sj_buffer_format(&body, ",\"role\":\"%s\",\"state\":\"%s\"", role, sj_site_state_name(state));
+    sj_buffer_add_text(&body, "}\n");
+    unsigned status = wanted == NULL || strcmp(wanted, role) == 0 ? 200 : 503;
+    respond(request, (sj_http_response){status, JSON, sj_buffer_bytes(&body), {{NULL}}}, "Cache-Control",
+            "no-store");
+    free(body.data);
 }
 
 /* It also answers the two routes that need nothing from the store. */
@@ -205,11 +218,16 @@ static void refuse(void *context, sj_http_request *request, unsigned status, con
     sj_engine *engine = context;
     const struct route *route = find_route(request->path);
     bool is_get = has_method(request, "GET");
+    if (status == 503 && sj_is_running_site(engine->store) && sj_has_lost_lead(engine->store))
+        reason = "this site is not leading; a call that it had begun may go on at the master";
     if (status != 0) {
         respond_with_error(request, status, status == 413 ? "too large" : "unavailable", reason,
                            status == 503 ? "Retry-After" : NULL, "1");
     } else if (is_get && strcmp(request->path, "/health") == 0) {
         show_health(engine, request);
+    } else if (sj_is_standing_by(engine) || admits(engine, request)) { /* It began before the election. */
+        respond_with_error(request, 503, "standby", "this site is not the master of its group; try another",
+                           "Retry-After", "1");
     } else if (is_get && strcmp(request->path, "/") == 0) {
         show_console(request, has_token(engine, request));
     } else if (!has_token(engine, request)) {
@@ -253,6 +271,7 @@ static void take_route(void *context)
 /* A visit that meets damage is in no list by then, since it joins one last of all. */
 void sj_serve_web(sj_engine *engine)
 {
+    sj_confirm_lead(engine->store);
     sj_server_work(engine->web.server);
     sj_http_request *request = NULL;
     for (int count = 0; count < REQUESTS_AT_ONCE && (request = sj_server_take(engine->web.server)) != NULL;

@@ -1,7 +1,7 @@
 /* An engine's settings, and the addresses that it listens on. */
 #include <ctype.h>
 
-#include "recovery/engine.h"
+#include "recovery/standby.h"
 
 enum {
     SMALLEST_CACHE_SIZE = 256 * 1024
@@ -83,7 +83,8 @@ sj_status sj_listen_on(sj_engine *engine, const char *address, sj_listeners *lis
     sj_buffer_truncate(&engine->message, 0);
     if (problem != NULL)
         sj_tell(engine, "'%s' is no address: %s", address, problem);
-    else if (!engine->is_open || engine->courier != NULL || listeners->count > 0)
+    else if ((!engine->is_open && !sj_is_standing_by(engine)) || engine->courier != NULL ||
+             listeners->count > 0)
         sj_tell(engine, "an engine can begin to listen once, after it is opened and before it runs");
     if (engine->message.size > 0)
         return SJ_WRONG_USAGE;

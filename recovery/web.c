@@ -5,7 +5,7 @@
 #include <openssl/hmac.h>
 
 #include "recovery/command.h"
-#include "recovery/report.h"
+#include "recovery/standby.h"
 #include "vm/sched/key.h"
 
 enum {
@@ -86,7 +86,7 @@ static sj_status start_server(sj_engine *engine)
     if (web->key_path != NULL && (!read_pem(engine, web->certificate_path, &web->certificate) ||
                                   !read_pem(engine, web->key_path, &web->key)))
         return SJ_PROGRAM_FAILED;
-    if (sj_engine_token(engine) == NULL)
+    if (!sj_is_standing_by(engine) && sj_engine_token(engine) == NULL)
         return SJ_STORE_UNUSABLE;
     web->server = sj_server_new(engine->loop, &web->listeners, web->certificate.data, web->key.data,
                                 sj_route_hooks(engine), &problem);

@@ -63,12 +63,26 @@ static void stop_engine(int signal)
 }
 
 /* A second signal ends the process at once, which the store survives too. */
-sj_status sj_run_engine(sj_engine *engine)
+void sj_stop_on_signals(sj_engine *engine)
 {
     struct sigaction action = {.sa_handler = stop_engine, .sa_flags = SA_RESETHAND | SA_RESTART};
     running_engine = engine;
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
+    if (engine != NULL && stopping_signal != 0) {
+        sj_engine_stop(engine);
+    } else if (engine != NULL) {
+        sigaction(SIGINT, &action, NULL);
+        sigaction(SIGTERM, &action, NULL);
+    }
+}
+
+bool sj_was_signalled(void)
+{
+    return stopping_signal != 0;
+}
+
+sj_status sj_run_engine(sj_engine *engine)
+{
+    sj_stop_on_signals(engine);
     sj_status status = sj_engine_run(engine);
     running_engine = NULL;
     if (stopping_signal != 0 && status == SJ_OK && engine->directory != NULL)

@@ -14,6 +14,10 @@
     X(PAUSED, "paused", NULL, "run nothing until 'sojourn resume'")                                         \
     X(LISTEN, "listen", "HOST:PORT", "take trips from peers at this address")                               \
     X(HTTP, "http", "HOST:PORT", "serve calls, metrics and the console at this address")                    \
+    X(SITE, "site", "HOST:PORT", "be a site of a group, which the others reach at this address")            \
+    X(JOIN, "join", "HOST:PORT", "join the group of the site at that address")                              \
+    X(INSECURE_SITE, "insecure-site", NULL,                                                                 \
+      "allow sites beyond loopback, with no encryption or authentication")                                  \
     X(KEY, "key", "KEY", "an idempotency key: a repeat gets the first answer")                              \
     X(NEW, "new", NULL, "make a new token, and revoke the old one")                                         \
     X(PERMIT, "permit", "LIMITS", "change its visitors' permit: age=3600,canSend=false,...")                \
@@ -110,6 +114,7 @@ typedef struct sj_command {
     X(id)              \
     X(peer)            \
     X(settle)          \
+    X(sites)           \
     X(verify)          \
     X(recover)         \
     X(backup)          \
@@ -132,6 +137,9 @@ const char *sj_store_path(const sj_invocation *invocation);
 /* Makes an engine with the invocation's settings, which shows progress on a terminal. Like the rest, it
  * reports what goes wrong. Free the engine either way. */
 sj_status sj_configure(sj_engine **engine, const sj_invocation *invocation);
+/* SIGINT and SIGTERM stop this engine from now on, or at once if one has come. It may be NULL. */
+void sj_stop_on_signals(sj_engine *engine);
+bool sj_was_signalled(void);
 /* Runs the open engine. SIGINT and SIGTERM stop it cleanly. */
 sj_status sj_run_engine(sj_engine *engine);
 /* The invocation as a query. Release its options with json_decref. */
@@ -148,6 +156,12 @@ sj_status sj_ask_for_news(sj_engine *engine, const sj_invocation *invocation, sj
                           sj_news *news);
 /* Compiles the invocation's file. It is done before the store is touched, so an error changes nothing. */
 sj_status sj_compile_operand(sj_engine *engine, const sj_invocation *invocation, sj_buffer *packed);
+/* For `serve`: says on standard error what the engine listens on, and that it is ready. */
+void sj_announce(sj_engine *engine);
+/* Checks --site and --join. */
+sj_status sj_check_site_options(const sj_invocation *invocation);
+/* Serves as a site, and ends the process. */
+_Noreturn void sj_serve_site(const sj_invocation *invocation);
 /* Ends the process by the signal that stopped the engine, if one did. */
 void sj_obey_signal(void);
 

@@ -4,7 +4,7 @@
 #include "recovery/programs.h"
 #include "tools/command.h"
 
-static void announce(sj_engine *engine)
+void sj_announce(sj_engine *engine)
 {
     if (engine->directory != NULL && engine->control == NULL)
         fputs("sojourn: the control socket could not be made, so no command can reach this engine\n", stderr);
@@ -83,14 +83,16 @@ static sj_status serve(const sj_invocation *invocation)
         return sj_refuse_usage(invocation->command, "--again and '--' each need a FILE");
     if (invocation->options[SJ_OPTION_TEMP] != NULL && invocation->options[SJ_OPTION_PAUSED] != NULL)
         return sj_refuse_usage(invocation->command, "--temp and --paused cannot go together");
-    if (check_addresses(invocation) != SJ_OK)
+    if (check_addresses(invocation) != SJ_OK || sj_check_site_options(invocation) != SJ_OK)
         return SJ_WRONG_USAGE;
     allow_many_files();
+    if (invocation->options[SJ_OPTION_SITE] != NULL)
+        sj_serve_site(invocation);
     sj_engine *engine = NULL;
     sj_status status = sj_configure(&engine, invocation);
     engine->stays_up = true;
     engine->is_paused = invocation->options[SJ_OPTION_PAUSED] != NULL;
-    engine->on_ready = announce;
+    engine->on_ready = sj_announce;
     if (status == SJ_OK)
         status = open_and_start(engine, invocation);
     if (status == SJ_OK)
@@ -105,9 +107,13 @@ const sj_command sj_serve_command = {
     .summary = "Runs the store's processes, and stays up.",
     .details =
         "It makes the store if need be, starts FILE as 'run' does, and prints 'ready' on standard error.\n"
-        "SIGTERM and SIGINT stop it cleanly, with status 0.\n",
+        "SIGTERM and SIGINT stop it cleanly, with status 0.\n"
+        "With --site the store founds a group, or with --join too an empty directory joins one. Only the "
+        "group's\n"
+        "master runs processes; see 'sojourn sites'.\n",
     .options = SJ_ENGINE_OPTIONS | SJ_TAKES(AGAIN) | SJ_TAKES(PAUSED) | SJ_TAKES(LISTEN) | SJ_TAKES(HTTP) |
-               SJ_TAKES(TLS_CERT) | SJ_TAKES(TLS_KEY) | SJ_TAKES(INSECURE_HTTP) | SJ_TAKES(MOST_CALLS),
+               SJ_TAKES(TLS_CERT) | SJ_TAKES(TLS_KEY) | SJ_TAKES(INSECURE_HTTP) | SJ_TAKES(MOST_CALLS) |
+               SJ_TAKES(SITE) | SJ_TAKES(JOIN) | SJ_TAKES(INSECURE_SITE),
     .takes_rest = true,
     .run = serve,
 };

@@ -190,6 +190,19 @@ bool sj_is_loopback(const struct sockaddr *address)
             (IN6_IS_ADDR_V4MAPPED(host) && host->s6_addr[MAPPED_OFFSET] == LOOPBACK_NETWORK));
 }
 
+bool sj_is_loopback_host(const sj_address *address)
+{
+    struct addrinfo *found = NULL;
+    if (getaddrinfo(address->host, address->port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found) !=
+        0)
+        return false;
+    bool is_loopback = true;
+    for (const struct addrinfo *each = found; each != NULL; each = each->ai_next)
+        is_loopback &= sj_is_loopback(each->ai_addr);
+    freeaddrinfo(found);
+    return is_loopback;
+}
+
 bool sj_are_on_loopback(const sj_listeners *listeners)
 {
     for (size_t i = 0; i < listeners->count; i++) {

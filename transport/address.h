@@ -45,6 +45,8 @@ const char *sj_listen(const sj_address *address, sj_listeners *listeners);
 /* Appends the address of the first. */
 void sj_add_listener_address(sj_buffer *out, const sj_listeners *listeners);
 bool sj_is_loopback(const struct sockaddr *address);
+/* Whether all the addresses of the host are. It blocks, and is false if there are none. */
+bool sj_is_loopback_host(const sj_address *address);
 bool sj_are_on_loopback(const sj_listeners *listeners);
 void sj_close_listeners(sj_listeners *listeners);
 

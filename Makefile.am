@@ -375,6 +375,7 @@ libengine_la_SOURCES = \
 	recovery/transfer.c \
 	recovery/upgrade.c \
 	recovery/upgrade.h \
+	recovery/upgrade_active.c \
 	recovery/upgrade_blocks.c \
 	recovery/upgrade_classes.c \
 	recovery/upgrade_frames.c \

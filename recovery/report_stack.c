@@ -11,7 +11,8 @@ static local_list list_locals(const sj_frame *frame)
 {
     local_list locals = {0};
     for (const sj_live *live = sj_frame_point(frame)->live; live != NULL; live = live->older) {
-        if (live->role == SJ_LIVE_LOCAL && (live->name->text[0] < '0' || live->name->text[0] > '9'))
+        if (live->role == SJ_LIVE_LOCAL && live->name->text[0] != '_' &&
+            (live->name->text[0] < '0' || live->name->text[0] > '9'))
             SJ_PUSH(locals, live);
     }
     return locals;
@@ -21,6 +22,15 @@ static local_list list_locals(const sj_frame *frame)
 static sj_object *home_of(sj_vm *vm, const sj_frame *frame)
 {
     return sj_is(frame->base[0], SJ_REFERENCE) ? sj_load(vm->heap, frame->base[0].as.object)->owner : NULL;
+}
+
+/* One that a block shares is in a cell. */
+static sj_value value_of(sj_vm *vm, const sj_frame *frame, const sj_live *local)
+{
+    sj_value value = *sj_register_at(frame, local->offset);
+    const sj_object *cell =
+        local->is_boxed && sj_is(value, SJ_REFERENCE) ? sj_resolve(vm, value, home_of(vm, frame)) : NULL;
+    return cell != NULL && cell->class == sj_known(vm, SJ_CLASS_CELL) ? cell->slots[0] : value;
 }
 
 static json_t *frame_json(sj_vm *vm, const sj_frame *frame)
@@ -34,7 +44,7 @@ static json_t *frame_json(sj_vm *vm, const sj_frame *frame)
     while (locals.count > 0) {
         const sj_live *local = SJ_POP(locals);
         json_object_set_new(variables, local->name->text,
-                            sj_json_value(vm, *sj_register_at(frame, local->offset), home_of(vm, frame)));
+                            sj_json_value(vm, value_of(vm, frame, local), home_of(vm, frame)));
     }
     free(locals.items);
     return object;
@@ -55,7 +65,7 @@ static void add_frame(sj_vm *vm, sj_buffer *out, const sj_frame *frame)
     while (locals.count > 0) {
         const sj_live *local = SJ_POP(locals);
         sj_buffer_format(out, "      %s = ", local->name->text);
-        sj_add_value(vm, out, *sj_register_at(frame, local->offset), home_of(vm, frame));
+        sj_add_value(vm, out, value_of(vm, frame, local), home_of(vm, frame));
         sj_buffer_add_text(out, "\n");
     }
     free(locals.items);

@@ -248,10 +248,10 @@ import import = {.encoding = report->query->input };
         sj_write_json_line(report, json_pack("{sIsssI}", "root", (json_int_t)import.root, "class",
                                              import.class, "objects", (json_int_t)import.objects));
     else if (import.process != 0)
-        fprintf(report->output, "#%" PRIu64 " has adopted a %s, with %" PRIu64 " object%s in all\n",
+        fprintf(report->output, "#%" PRIu64 " has adopted the %s, with %" PRIu64 " object%s in all\n",
                 import.process, import.class, import.objects, sj_plural(import.objects));
     else
         fprintf(report->output,
-                "the variable '%s' of 'eval' and 'repl' is a %s, with %" PRIu64 " object%s in all\n",
+                "the variable '%s' of 'eval' and 'repl' holds the %s, with %" PRIu64 " object%s in all\n",
                 import.variable.data, import.class, import.objects, sj_plural(import.objects));
 }

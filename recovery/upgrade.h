@@ -85,6 +85,13 @@ json_t *sj_need_plan_entry(json_t *entries, json_t *entry);
 sj_method *sj_new_lambda(sj_upgrader *upgrader, sj_method *old, sj_buffer *doubt);
 void sj_upgrade_block(sj_upgrader *upgrader, sj_object *block);
 
+/* upgrade_active.c */
+/* A Members whose attribute is no longer watched becomes a plain set. A port must keep its attribute. */
+void sj_upgrade_attachment(sj_upgrader *upgrader, sj_object *object);
+/* In a trial: before an object moves, and after its `upgraded`. */
+void sj_check_new_relations(sj_upgrader *upgrader, const sj_object *object, const sj_class_change *change);
+void sj_check_required(sj_upgrader *upgrader, const sj_object *object);
+
 /* upgrade.c */
 typedef struct sj_upgrade_trial sj_upgrade_trial;
 

@@ -80,7 +80,8 @@ static void change_class(sj_upgrader *upgrader, sj_object *object, const sj_clas
     for (uint32_t slot = 0; slot < sj_slot_count(object); slot++) {
         if (change->slots[slot] != SJ_NO_SLOT)
             slots[change->slots[slot]] = object->slots[slot];
-        else if (!sj_is_nil(object->slots[slot]) && !upgrader->order.may_drop && upgrader->plan != NULL)
+        else if (!sj_is_nil(object->slots[slot]) && !upgrader->order.may_drop && upgrader->plan != NULL &&
+                 !sj_property_at(object->class, slot)->definition->is_predefined)
             sj_refuse_upgrade(upgrader,
                               "the property '%s' of %s #%" PRIu64
                               " holds data, and would be dropped; --drop allows that",
@@ -97,6 +98,7 @@ static void change_class(sj_upgrader *upgrader, sj_object *object, const sj_clas
 static void check_types(sj_upgrader *upgrader, sj_object *object)
 {
     sj_vm *vm = upgrader->vm;
+    sj_check_required(upgrader, object);
     for (uint32_t slot = 0; slot < sj_slot_count(object); slot++) {
         const sj_property *property = sj_property_at(object->class, slot);
         if (property->definition->is_predefined || sj_is_nil(object->slots[slot]))
@@ -139,12 +141,15 @@ static void move_object(sj_upgrader *upgrader, sj_object *object)
     else
         rebind(upgrader, object, object->slots, sj_slot_count(object));
     rebind(upgrader, object, object->items, sj_item_value_count(object));
+    sj_upgrade_attachment(upgrader, object);
     const sj_class_change *change = sj_change_of(upgrader, object->class);
     if (change->obstacle != NULL)
         sj_refuse_upgrade(upgrader, "%s %s, but #%" PRIu64 " is one", sj_class_identifier(object->class),
                           change->obstacle, id);
     if (change->to == object->class || change->obstacle != NULL)
         return;
+    if (upgrader->plan != NULL)
+        sj_check_new_relations(upgrader, object, change);
     bool has_hook = change->hook != NULL && !(object->bar & SJ_BAR_CONSTRUCTING);
     sj_value argument = has_hook && change->hook->fixed_count > 0 ? old_values(vm, object) : sj_nil();
     change_class(upgrader, object, change);

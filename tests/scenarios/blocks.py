@@ -92,3 +92,37 @@ def test_blocks_use_the_variables_of_earlier_inputs(sandbox):
     sandbox.run("eval", "add: = op (n: Integer) { total = total + n }")
     assert sandbox.run("eval", "List[Integer](1, 2).each(add); add.call(3)").stdout == "6\n"
     assert sandbox.run("eval", "total = total * 10; add.call(1); total").stdout == "61\n"
+
+
+def test_stack_shows_shared_variables(sandbox):
+    start(sandbox, 'count: = 1; op () { count = count + 1; if count > 9 { return } }.call(); Console.print("asleep"); *.wait(1000)')
+    assert sandbox.report("stack", "Main")["frames"][0]["locals"] == {"count": 2}
+
+
+FAMILY = """
+Person: class = ( public father: Person|Nil with (inverse: sons); sons: Set[Person, Same] with (inverse: father); age: Integer with (tied); );
+Home: class (Agent) = (
+  public live: sponsored op (cause: Exception|Nil) = {
+    a: = Person(); b: = Person(); b.father = a;
+    Console.print("asleep"); *.wait(1000);
+    a.sons.clear(); Console.print(a.sons.length, " ", b.father?)
+  });
+Home()"""
+UNRELATED = FAMILY.replace(" with (inverse: sons)", "").replace(" with (inverse: father)", "")
+
+
+def test_upgrade_ends_a_relation(sandbox):
+    start(sandbox, FAMILY)
+    upgrade(sandbox, UNRELATED.replace(" with (tied)", ""))
+    sandbox.run("verify")
+    assert finish(sandbox) == ["0 true"]
+
+
+def test_upgrade_refuses_to_break_facets(sandbox):
+    tied = UNRELATED.replace("b.father = a;", "b.father = a; tie a.age to b.age;")
+    start(sandbox, tied)
+    for program, reason in ((FAMILY, "its new inverse would not know"), (UNRELATED.replace(" with (tied)", ""), "has been tied"),
+                            (UNRELATED.replace("age:", "years:"), "has been tied"), (tied.replace("(tied)", "(required)"), "is required")):
+        assert reason in upgrade(sandbox, program, "--drop", status=1)["reason"]
+    upgrade(sandbox, tied.replace("(tied);", "(required); upgraded: op () = { age = 1 };"))
+    sandbox.run("verify")

@@ -50,7 +50,7 @@ def test_into_a_running_process(sandbox):
     sandbox.run("eval", PEOPLE + 'abe: = Person("Abe"); Person("Ike", abe); nameless: = Person("")')
     sandbox.serve(sandbox.write("p.tele", REGISTRY + "Registry()"))
     harness.until(lambda: "Registry" in sandbox.states())
-    assert "has adopted a Person" in sandbox.run("import", export(sandbox, "abe"), "--owner", "Registry").stdout
+    assert "has adopted the Person" in sandbox.run("import", export(sandbox, "abe"), "--owner", "Registry").stdout
     assert "DivisionByZero" in sandbox.run("import", export(sandbox, "nameless"), "--owner", "Registry", status=1).stderr
     sandbox.run("eval", "text: = List()")
     assert "must be Person" in sandbox.run("import", export(sandbox, "text"), "--owner", "Registry", status=1).stderr

@@ -107,8 +107,11 @@ static size_t place_of_keyword(sj_checker *checker, const sj_node *argument, con
     }
     for (size_t i = 0; i < fixed; i++)
         sj_suggestion_offer(&suggestion, signature->parameters.items[i].name);
-    sj_error_at(checker->compilation, argument->position, "%s has no argument named '%s'%s", signature->name,
-                argument->keyword->text, sj_suggestion_text(&suggestion));
+    sj_error_at(checker->compilation, argument->position,
+                fixed == 0 && signature->is_varying
+                    ? "%s takes its arguments by position, so none can be named '%s'%s"
+                    : "%s has no argument named '%s'%s",
+                signature->name, argument->keyword->text, sj_suggestion_text(&suggestion));
     return fixed;
 }
 

@@ -191,7 +191,7 @@ static void check_ends(sj_checker *checker, const sj_node *node, sj_type first, 
 {
     if (!sj_fits(checker, first, second) && !sj_fits(checker, second, first))
         sj_error_at(checker->compilation, node->position,
-                    "a %s and a %s never have the same value, so they cannot be tied",
+                    "%s and %s never have the same value, so they cannot be tied",
                     sj_type_text(&checker->resolver, first), sj_type_text(&checker->resolver, second));
 }
 
@@ -224,9 +224,11 @@ void sj_check_tie(sj_checker *checker, sj_node *node)
     sj_node *first = node->left;
     sj_node *second = node->right;
     if (node->block == SJ_TIE_IN_CLASS && !is_rooted_in_attribute(checker, first)) {
-        second->is_setting = true;
-        sj_replace_node(node, sj_append(second, first));
-        sj_check_node(checker, node, no_type);
+        sj_type type = check_attribute(checker, second, SJ_ACCESS_PORT);
+        sj_check_node(checker, first, type);
+        check_ends(checker, node, first->type, type);
+        second->type = sj_known_type(checker, SJ_CLASS_PORT);
+        sj_replace_node(node, sj_append(sj_make_request(sj_maker_for(checker, node), second, "_fix"), first));
     } else if (node->block == SJ_TIE_IN_CLASS && is_getter(first) && first->left->kind == SJ_NODE_NAME) {
         check_path(checker, node, first, second);
     } else if (node->block == SJ_TIE_IN_CLASS && first->kind != SJ_NODE_NAME) {

@@ -52,7 +52,7 @@ static void check_inverse(const sj_resolver *resolver, const sj_facet *facet, co
         sj_error_at(resolver->compilation, facet->position, "%s needs an attribute '%s' with (inverse: %s)",
                     sj_class_text(resolver, partner), facet->inverse->text, active->name->text);
     else if (!sj_is_subclass(classes, resolver->definition->generic, class_of_one(other)))
-        sj_error_at(resolver->compilation, facet->position, "%s.%s cannot hold a %s",
+        sj_error_at(resolver->compilation, facet->position, "%s.%s cannot hold a member of %s",
                     sj_class_text(resolver, partner), facet->inverse->text, resolver->definition->name->text);
 }
 
@@ -80,8 +80,9 @@ void sj_check_facets(const sj_resolver *resolver)
             sj_error_at(resolver->compilation, facet->position,
                         "'%s' is not an attribute whose value each instance just keeps, so it cannot %s",
                         facet->attribute->text,
-                        facet->kind == SJ_FACET_RULE ? "be a premise; put a condition in brackets"
-                                                     : "have facets");
+                        facet->kind == SJ_FACET_RULE
+                            ? "be a premise (a condition that is one name goes in brackets)"
+                            : "have facets");
         else if (facet->kind < SJ_FACET_DEFAULT)
             check_demon(resolver, facet, active);
         else if (facet->kind < SJ_FACET_REQUIRED)

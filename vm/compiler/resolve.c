@@ -61,8 +61,11 @@ static sj_class *resolve_name(const sj_resolver *resolver, const sj_node *name)
     if (definition == NULL) {
         sj_suggestion suggestion = {.name = name->name};
         sj_suggest_classes(resolver, &suggestion);
+        const char *advice = sj_suggestion_text(&suggestion);
+        if (*advice == '\0' && name->name->text[0] >= 'a' && name->name->text[0] <= 'z')
+            advice = "; a request needs its responder, as in '*.f()' or 'block.call()'";
         sj_error_at(resolver->compilation, name->position, "there is no class named '%s'%s", name->name->text,
-                    sj_suggestion_text(&suggestion));
+                    advice);
         return &resolver->classes->unknown;
     }
     return definition->class;

@@ -6,7 +6,9 @@
  *    grant, and wrecks the environment if it fails within a commit. A site that acknowledges a commit grants
  *    a lease too, so the master trusts one for the first half of that.
  * 3. While the membership changes, Berkeley DB refuses all calls, and wants the open transaction undone. So
- *    its writes are remembered, and made again. A call outside a transaction would sleep for 5 seconds. */
+ *    its writes are remembered, and made again. A call outside a transaction would sleep for 5 seconds.
+ * 4. The replication manager drops what a standby is too slow for, and is slow to send it again. So a large
+ *    transaction stops now and then until a quorum has its log so far. */
 #include <errno.h>
 #include <unistd.h>
 
@@ -14,6 +16,7 @@
 
 enum {
     LOCKOUT_PAUSE = 1000,
+    BYTES_BETWEEN_PAUSES = 1024 * 1024,
     LARGEST_IDLE_BUFFER = 1024 * 1024
 };
 
@@ -43,6 +46,54 @@ int sj_begin_on_site(sj_store *store, DB_TXN **transaction)
         error = store->environment->txn_begin(store->environment, NULL, transaction, DB_IGNORE_LEASE);
     while (sj_waits_out(store, error));
     return error;
+}
+
+/* Of two sites, Berkeley DB's quorum is the master alone. The membership cannot change while a transaction is
+ * open. */
+static void choose_policy(sj_store *store)
+{
+    DB_ENV *environment = store->environment;
+    uint32_t count = 0;
+    environment->rep_get_nsites(environment, &count);
+    int policy = count == 2 ? DB_REPMGR_ACKS_ONE_PEER : DB_REPMGR_ACKS_QUORUM;
+    if (policy != store->site->policy && environment->repmgr_set_ack_policy(environment, policy) == 0)
+        store->site->policy = policy;
+}
+
+static int commit_and_renew(sj_store *store, DB_TXN *transaction)
+{
+    sj_site *site = store->site;
+    int64_t start = sj_site_clock();
+    choose_policy(store);
+    site->has_missed_acknowledgements = false;
+    int error = transaction->commit(transaction, DB_TXN_NOSYNC);
+    if (error == 0 && !site->has_missed_acknowledgements)
+        site->lease_until = start + SJ_LEASE / 2;
+    return error;
+}
+
+/* Commits a transaction of its own that changes nothing. It renews the lease if it can. */
+static void call_roll(sj_store *store)
+{
+    DB_ENV *environment = store->environment;
+    DB_TXN *transaction = NULL;
+    if (environment->txn_begin(environment, NULL, &transaction, DB_IGNORE_LEASE) != 0)
+        return;
+    if (environment->log_printf(environment, transaction, "lease") == 0)
+        commit_and_renew(store, transaction);
+    else
+        transaction->abort(transaction);
+}
+
+static void remember(sj_store *store, const sj_operation *operation)
+{
+    sj_site *site = store->site;
+    size_t pauses = site->writes.size / BYTES_BETWEEN_PAUSES;
+    remembered_write write = {operation->kind, operation->table, *operation->key, operation->record.size};
+    sj_buffer_add(&site->writes, &write, sizeof write);
+    sj_buffer_add(&site->writes, operation->record.data, operation->record.size);
+    if (site->writes.size / BYTES_BETWEEN_PAUSES > pauses && !site->has_missed_acknowledgements)
+        call_roll(store);
 }
 
 static int repeat_writes(sj_store *store)
@@ -86,24 +137,9 @@ int sj_operate_on_site(sj_store *store, const sj_operation *operation)
         if (error == 0)
             error = sj_operate(store, store->transaction, operation);
     }
-    if (error == 0 && operation->kind >= SJ_PUT) {
-        remembered_write write = {operation->kind, operation->table, *operation->key, operation->record.size};
-        sj_buffer_add(&store->site->writes, &write, sizeof write);
-        sj_buffer_add(&store->site->writes, operation->record.data, operation->record.size);
-    }
+    if (error == 0 && operation->kind >= SJ_PUT)
+        remember(store, operation);
     return error;
-}
-
-/* Of two sites, Berkeley DB's quorum is the master alone. The membership cannot change while a transaction is
- * open. */
-static void choose_policy(sj_store *store)
-{
-    DB_ENV *environment = store->environment;
-    uint32_t count = 0;
-    environment->rep_get_nsites(environment, &count);
-    int policy = count == 2 ? DB_REPMGR_ACKS_ONE_PEER : DB_REPMGR_ACKS_QUORUM;
-    if (policy != store->site->policy && environment->repmgr_set_ack_policy(environment, policy) == 0)
-        store->site->policy = policy;
 }
 
 static void forget_writes(sj_site *site)
@@ -167,22 +203,16 @@ void sj_close_on_site(sj_store *store, DB *database)
 int sj_commit_on_site(sj_store *store, DB_TXN *transaction)
 {
     sj_site *site = store->site;
-    int64_t start = sj_site_clock();
     bool has_writes = site->writes.size > 0;
     forget_writes(site);
     if (site->is_deposed) {
         transaction->abort(transaction);
         return DB_REP_LEASE_EXPIRED;
     }
-    choose_policy(store);
-    site->has_missed_acknowledgements = false;
-    int error = transaction->commit(transaction, DB_TXN_NOSYNC);
-    if (error != 0 || !has_writes)
-        return error;
-    if (site->has_missed_acknowledgements)
-        return check_lease(store);
-    site->lease_until = start + SJ_LEASE / 2;
-    return 0;
+    if (!has_writes)
+        return transaction->commit(transaction, DB_TXN_NOSYNC);
+    int error = commit_and_renew(store, transaction);
+    return error == 0 && site->has_missed_acknowledgements ? check_lease(store) : error;
 }
 
 void sj_check_site(sj_store *store, int error)
@@ -224,23 +254,22 @@ bool sj_has_lost_lead(sj_store *store)
     return has_lost;
 }
 
-/* Writing a record as it is renews the lease in one round trip. */
+static bool is_surely_leading(const sj_site *site)
+{
+    return !site->is_deposed && sj_site_clock() < site->lease_until;
+}
+
 void sj_confirm_lead(sj_store *store)
 {
     sj_site *site = store->site;
-    if (SJ_LIKELY(site == NULL) || (!site->is_deposed && sj_site_clock() < site->lease_until))
+    if (SJ_LIKELY(site == NULL) || is_surely_leading(site))
         return;
-    sj_key key = {0};
-    sj_bytes record;
-    if (site->is_deposed)
-        sj_store_check(store, DB_REP_LEASE_EXPIRED);
-    if (store->is_writing || !sj_store_seek(store, SJ_TABLE_META, &key, &record)) {
-        SJ_CALL(store, check_lease(store));
-        return;
-    }
-    sj_store_begin(store);
-    sj_store_put(store, SJ_TABLE_META, key, record);
-    sj_store_commit(store);
+    sj_store_enter(store);
+    if (!site->is_deposed)
+        call_roll(store);
+    sj_store_check(store, site->is_deposed          ? DB_REP_LEASE_EXPIRED
+                          : is_surely_leading(site) ? 0
+                                                    : check_lease(store));
 }
 
 void sj_return_site(sj_store *store)

@@ -31,6 +31,7 @@ libengine_la_SOURCES = \
 	objstore/site_keeper.c \
 	objstore/site_roll.c \
 	objstore/site_term.c \
+	objstore/site_votes.c \
 	objstore/store.c \
 	objstore/store.h \
 	txn/batch.c \

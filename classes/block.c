@@ -75,7 +75,7 @@ static sj_outcome call_lambda(sj_vm *vm, sj_value *arguments, uint32_t count, bo
             return refuse_call(vm, SJ_CLASS_ARGUMENT_MISSING, method, "needs its argument ",
                                method->parameters[count].name->text);
     }
-    for (uint32_t i = taken; i < method->fixed_count; i++)
+    for (uint32_t i = taken; captured != NULL && i < method->fixed_count; i++)
         arguments[1 + i] = sj_seen_through(self, sj_sequence_get(vm->heap, captured, i - taken));
     arguments[0] = sj_seen_through(self, block->slots[SJ_LAMBDA_RESPONDER]);
     sj_site site = {.selector = method->selector,

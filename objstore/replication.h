@@ -21,9 +21,16 @@ enum {
 
 typedef SJ_ARRAY(sj_site_address) sj_site_addresses;
 
+typedef enum sj_standing {
+    SJ_FOUNDER,  /* It is to make the group, and may not have done so yet. */
+    SJ_NEWCOMER, /* It has never caught up. */
+    SJ_MEMBER,
+    SJ_OUTCAST
+} sj_standing;
+
 /* The file SITE. */
 typedef struct sj_site_file {
-    bool is_founding;            /* It is to make the group, and may not have done so yet. */
+    sj_standing standing;
     sj_site_addresses addresses; /* Its own, and then those of the others that it knows of. */
 } sj_site_file;
 
@@ -41,10 +48,12 @@ typedef struct sj_site {
     sj_site_file file; /* The keeper's. */
     /* Written under the store's mutex. */
     atomic_bool is_started, is_elected, is_caught_up, is_removed, has_failed;
-    atomic_bool is_backed;  /* Since its election or its last term, a majority was seen to have its log. */
-    atomic_bool is_leading; /* A term is under way, */
-    atomic_bool is_deposed; /* but must commit no more. */
-    atomic_int master;      /* Its id, if it is another site. */
+    atomic_bool is_backed;   /* Since its election or its last term, a majority was seen to have its log. */
+    atomic_bool is_leading;  /* A term is under way, */
+    atomic_bool is_deposed;  /* but must commit no more. */
+    atomic_int master;       /* Its id, if it is another site. */
+    atomic_bool is_expelled; /* It is removed once its file says so. */
+    atomic_bool abstains;
     uint64_t role_changes;
     sj_site_address successor;
     SJ_ARRAY(sj_hearsay) hearsay;
@@ -73,6 +82,11 @@ void sj_read_site_file(const sj_directory *directory, sj_site_file *file);
 /* Returns false, with errno set, if it cannot. */
 bool sj_write_site_file(const sj_directory *directory, const sj_site_file *file);
 void sj_remove_replication_files(const sj_directory *directory);
+
+/* Around the start of the replication manager, which sends no vote for a lease. The first must come first. */
+bool sj_can_mend_votes(void);
+int sj_become_client(sj_store *store);
+int sj_filter_votes(sj_store *store);
 
 /* The threads. */
 void *sj_keep_site(void *context);

@@ -1,5 +1,6 @@
 /* Starts a site, and follows the replication manager's events. */
 #include <errno.h>
+#include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <signal.h>
@@ -105,7 +106,7 @@ static void note_event(DB_ENV *environment, uint32_t event, void *detail)
     /* Copying the whole store removes files, whose inode numbers come back. */
     if (event == DB_EVENT_REP_INIT_DONE)
         store->known_count = 0;
-    site->is_removed = site->is_removed || event == DB_EVENT_REP_LOCAL_SITE_REMOVED;
+    site->is_expelled = site->is_expelled || event == DB_EVENT_REP_LOCAL_SITE_REMOVED;
     pthread_mutex_unlock(&store->mutex);
     sj_wake_engine(site);
 }
@@ -161,7 +162,7 @@ static void configure(sj_store *store)
     /* A site that was stopped while it copied the store has no list of members, and must ask for one. */
     for (size_t i = 0; i < file->addresses.count; i++)
         describe_site(store, &file->addresses.items[i], i == 0 ? DB_LOCAL_SITE : DB_BOOTSTRAP_HELPER);
-    if (file->is_founding)
+    if (file->standing == SJ_FOUNDER)
         describe_site(store, &store->site->address, DB_GROUP_CREATOR);
 }
 
@@ -173,13 +174,27 @@ static void enrol(sj_directory *directory, const sj_site_settings *settings, sj_
                 "'%s' holds a store, which joining would replace; --join needs an empty or missing directory",
                 directory->path);
     sj_remove_replication_files(directory);
-    file->is_founding = !is_joining;
+    file->standing = is_joining ? SJ_NEWCOMER : SJ_FOUNDER;
     SJ_PUSH(file->addresses, settings->address);
     if (is_joining)
         SJ_PUSH(file->addresses, settings->helper);
     if (!sj_write_site_file(directory, file))
         sj_directory_fail_to(directory, "write");
     directory->is_site = true;
+}
+
+/* Berkeley DB would pass over the changes to a missing table, and the site would look sound until it led. */
+static void check_tables(const sj_directory *directory)
+{
+    if (faccessat(directory->descriptor, "__db.rep.init", F_OK, 0) == 0)
+        return;
+    for (int table = 0; table < SJ_TABLE_COUNT; table++) {
+        uint64_t size = sj_file_size(directory, sj_table_file((sj_table)table));
+        if (size == 0 || size % SJ_PAGE_SIZE != 0)
+            sj_fail(directory->failure,
+                    "the store '%s' is damaged: %s is missing or cut short; " SJ_SITE_ADVICE, directory->path,
+                    sj_table_file((sj_table)table));
+    }
 }
 
 static void resume(const sj_directory *directory, const sj_site_settings *settings, sj_site_file *file)
@@ -190,6 +205,12 @@ static void resume(const sj_directory *directory, const sj_site_settings *settin
                 "the store '%s' is the site %s, and cannot change its address; join from an empty directory, "
                 "and then remove the old site",
                 directory->path, file->addresses.items[0].text);
+    if (file->standing == SJ_OUTCAST)
+        sj_fail(directory->failure,
+                "the site in '%s' was removed from its group; to come back, " SJ_SITE_ADVICE,
+                directory->path);
+    if (file->standing == SJ_MEMBER)
+        check_tables(directory);
     bool is_known = settings->helper.text[0] == '\0';
     for (size_t i = 0; i < file->addresses.count; i++)
         is_known |= strcmp(file->addresses.items[i].text, settings->helper.text) == 0;
@@ -215,6 +236,8 @@ void sj_start_site(sj_store *store, const sj_site_settings *settings)
 {
     sj_directory *directory = &store->directory;
     sj_site *site = store->site = sj_allocate(sizeof *site);
+    if (!sj_can_mend_votes())
+        sj_fail(store->failure, "sites need Berkeley DB 5.3, as Debian builds it");
     limit_descriptors();
     site->address = settings->address;
     site->master = DB_EID_INVALID;

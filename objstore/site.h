@@ -11,6 +11,8 @@
 
 #include "objstore/store.h"
 
+#define SJ_SITE_ADVICE "empty the directory and --join again"
+
 /* HOST:PORT, which must be spelt alike at all sites. */
 typedef struct sj_site_address {
     char text[272];

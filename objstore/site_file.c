@@ -10,6 +10,9 @@
 #define HEADING "sojourn site 1"
 #define NEW_FILE SJ_SITE_FILE ".new"
 
+static const char *const standings[] = {
+    [SJ_FOUNDER] = "founding", [SJ_NEWCOMER] = "joining", [SJ_MEMBER] = "member", [SJ_OUTCAST] = "removed"};
+
 static bool read_line(FILE *input, sj_site_address *line)
 {
     if (fgets(line->text, sizeof line->text, input) == NULL)
@@ -26,7 +29,8 @@ void sj_read_site_file(const sj_directory *directory, sj_site_file *file)
         sj_directory_fail_to(directory, "read");
     sj_site_address line = {0};
     bool is_sound = read_line(input, &line) && strcmp(line.text, HEADING) == 0 && read_line(input, &line);
-    file->is_founding = strcmp(line.text, "founding") == 0;
+    for (file->standing = 0; is_sound && strcmp(line.text, standings[file->standing]) != 0;)
+        is_sound = ++file->standing < SJ_COUNT(standings);
     while (is_sound && read_line(input, &line)) {
         is_sound = strchr(line.text, ':') != NULL;
         SJ_PUSH(file->addresses, line);
@@ -43,7 +47,7 @@ bool sj_write_site_file(const sj_directory *directory, const sj_site_file *file)
     int output = openat(parent, NEW_FILE, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     if (output < 0)
         return false;
-    bool is_written = dprintf(output, HEADING "\n%s\n", file->is_founding ? "founding" : "member") > 0;
+    bool is_written = dprintf(output, HEADING "\n%s\n", standings[file->standing]) > 0;
     for (size_t i = 0; i < file->addresses.count; i++)
         is_written = is_written && dprintf(output, "%s\n", file->addresses.items[i].text) > 0;
     int error = is_written && fsync(output) == 0 ? 0 : errno;

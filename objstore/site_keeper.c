@@ -60,6 +60,47 @@ static void step_down(sj_store *store, const sj_site_address *successor)
         sj_fail_site(store, "step down", error);
 }
 
+static bool are_alike(const sj_site_addresses *first, const sj_site_addresses *second)
+{
+    bool are_alike = first->count == second->count;
+    for (size_t i = 0; are_alike && i < first->count; i++)
+        are_alike = strcmp(first->items[i].text, second->items[i].text) == 0;
+    return are_alike;
+}
+
+static void record_members(sj_store *store, sj_standing standing)
+{
+    sj_site *site = store->site;
+    DB_REPMGR_SITE *others = NULL;
+    unsigned count = 0;
+    if (store->environment->repmgr_site_list(store->environment, &count, &others) != 0)
+        return;
+    sj_site_file file = {.standing = standing};
+    SJ_PUSH(file.addresses, site->address);
+    for (unsigned i = 0; i < count; i++)
+        SJ_PUSH(file.addresses, sj_site_address_of(others[i].host, others[i].port));
+    free(others);
+    if ((site->file.standing != standing || !are_alike(&site->file.addresses, &file.addresses)) &&
+        !sj_write_site_file(&store->directory, &file))
+        sj_fail_site(store, "write its file " SJ_SITE_FILE, errno);
+    free(site->file.addresses.items);
+    site->file = file;
+    site->abstains = standing == SJ_NEWCOMER && count != 1;
+}
+
+static bool is_connected(sj_store *store, int id)
+{
+    DB_REPMGR_SITE *others = NULL;
+    unsigned count = 0;
+    bool is_connected = false;
+    if (store->environment->repmgr_site_list(store->environment, &count, &others) != 0)
+        return false;
+    for (unsigned i = 0; i < count; i++)
+        is_connected |= others[i].eid == id && others[i].status == DB_REPMGR_CONNECTED;
+    free(others);
+    return is_connected;
+}
+
 /* No event tells of finding the same master again. */
 static void note_progress(sj_store *store)
 {
@@ -70,6 +111,9 @@ static void note_progress(sj_store *store)
     bool is_caught_up = statistics->st_startup_complete != 0;
     int master = statistics->st_status == DB_REP_CLIENT ? (int)statistics->st_master : DB_EID_INVALID;
     free(statistics);
+    master = is_connected(store, master) ? master : DB_EID_INVALID;
+    if (is_caught_up && master != DB_EID_INVALID && site->file.standing == SJ_NEWCOMER)
+        record_members(store, SJ_MEMBER);
     if (site->is_elected || (master == site->master && is_caught_up == site->is_caught_up))
         return;
     pthread_mutex_lock(&store->mutex);
@@ -80,45 +124,24 @@ static void note_progress(sj_store *store)
     sj_wake_engine(site);
 }
 
-static bool are_alike(const sj_site_addresses *first, const sj_site_addresses *second)
-{
-    bool are_alike = first->count == second->count;
-    for (size_t i = 0; are_alike && i < first->count; i++)
-        are_alike = strcmp(first->items[i].text, second->items[i].text) == 0;
-    return are_alike;
-}
-
-static void record_members(sj_store *store)
-{
-    sj_site *site = store->site;
-    DB_REPMGR_SITE *others = NULL;
-    unsigned count = 0;
-    if (store->environment->repmgr_site_list(store->environment, &count, &others) != 0)
-        return;
-    sj_site_file file = {0};
-    SJ_PUSH(file.addresses, site->address);
-    for (unsigned i = 0; i < count; i++)
-        SJ_PUSH(file.addresses, sj_site_address_of(others[i].host, others[i].port));
-    free(others);
-    if ((site->file.is_founding || !are_alike(&site->file.addresses, &file.addresses)) &&
-        !sj_write_site_file(&store->directory, &file))
-        sj_fail_site(store, "write its file " SJ_SITE_FILE, errno);
-    free(site->file.addresses.items);
-    site->file = file;
-}
-
 static bool join_group(sj_store *store)
 {
     DB_ENV *environment = store->environment;
-    int error = 0;
-    while ((error = environment->repmgr_start(environment, MESSAGE_THREADS, DB_REP_ELECTION)) ==
-           DB_REP_UNAVAIL)
+    sj_standing standing = store->site->file.standing;
+    int error = standing != SJ_FOUNDER ? sj_become_client(store) : 0;
+    store->site->abstains = standing == SJ_NEWCOMER;
+    while (error == 0 && (error = environment->repmgr_start(environment, MESSAGE_THREADS, DB_REP_ELECTION)) ==
+                             DB_REP_UNAVAIL) {
         usleep(JOINING_PAUSE);
+        error = 0;
+    }
+    if (error == 0 && standing == SJ_NEWCOMER)
+        error = sj_filter_votes(store);
     if (error != 0) {
         sj_fail_site(store, "join its group", error);
         return false;
     }
-    record_members(store);
+    record_members(store, standing == SJ_FOUNDER ? SJ_MEMBER : standing);
     store->site->is_started = true;
     sj_wake_engine(store->site);
     sj_start_site_thread(store, sj_report_to_master);
@@ -131,7 +154,7 @@ void *sj_keep_site(void *context)
     sj_site *site = store->site;
     if (!join_group(store))
         return NULL;
-    for (uint64_t tick = 1; !site->has_failed && !site->is_removed; tick++) {
+    for (uint64_t tick = 1; !site->has_failed && !site->is_expelled; tick++) {
         pthread_mutex_lock(&store->mutex);
         sj_site_address successor = site->successor;
         bool is_idle = site->is_elected && !site->is_leading && !site->is_backed;
@@ -146,11 +169,16 @@ void *sj_keep_site(void *context)
         }
         note_progress(store);
         if (tick % TICKS_BETWEEN_ROLLS == 0)
-            record_members(store);
+            record_members(store, site->file.standing);
         /* No event tells of a second connection with the same site. */
         if (tick % TICKS_BETWEEN_SWEEPS == 1)
             sj_hasten_sockets();
         usleep(SJ_SITE_TICK);
     }
+    site->file.standing = SJ_OUTCAST;
+    if (site->is_expelled && !sj_write_site_file(&store->directory, &site->file))
+        sj_fail_site(store, "write its file " SJ_SITE_FILE, errno);
+    site->is_removed = site->is_expelled;
+    sj_wake_engine(site);
     return NULL;
 }

@@ -9,7 +9,6 @@
  *    its writes are remembered, and made again. A call outside a transaction would sleep for 5 seconds.
  * 4. The replication manager drops what a standby is too slow for, and is slow to send it again. So a large
  *    transaction stops now and then until a quorum has its log so far. */
-#include <errno.h>
 #include <unistd.h>
 
 #include "objstore/replication.h"
@@ -130,7 +129,7 @@ int sj_operate_on_site(sj_store *store, const sj_operation *operation)
     if (store->transaction == NULL)
         return read_alone(store, operation);
     int error = sj_operate(store, store->transaction, operation);
-    while (error == DB_LOCK_DEADLOCK) {
+    while (error == DB_LOCK_DEADLOCK && store->transaction != NULL) {
         error = repeat_writes(store);
         if (error == DB_NOTFOUND)
             return DB_RUNRECOVERY;
@@ -307,6 +306,6 @@ const char *sj_remove_member(sj_store *store, const sj_site_address *address)
     if (error == 0)
         error = member->remove(member);
     if (error == DB_REP_UNAVAIL)
-        return "too few of the other sites have confirmed it";
+        return "too few of the other sites have confirmed it so far, though it may still take effect";
     return error == 0 ? NULL : db_strerror(error);
 }

@@ -244,9 +244,7 @@ static void open_table(sj_store *store, sj_table table)
     int error = open_file(store, database, sj_table_file(table));
     calling_store = NULL;
     if (error == ENOENT && store->directory.is_site)
-        sj_fail(store->failure,
-                "the site in '%s' has no whole copy of the store yet; 'sojourn serve --site' goes on copying",
-                store->directory.path);
+        sj_fail(store->failure, "the site in '%s' has no whole copy of the store", store->directory.path);
     if (error == ENOENT)
         sj_fail(store->failure, "the store '%s' is damaged: %s is missing", store->directory.path,
                 sj_table_file(table));

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "objstore/pages.h"
+#include "objstore/site.h"
 #include "recovery/audit.h"
 #include "recovery/maintenance.h"
 
@@ -41,8 +42,7 @@ static void rebuild_tables(repair *repair)
     uint64_t bytes = 0;
     sj_directory_open(&repair->store, repair->store_path, SJ_EXISTING);
     if (repair->store.is_site)
-        sj_fail(&copy->failure,
-                "'%s' is a site of a group; to repair it, empty the directory and --join again",
+        sj_fail(&copy->failure, "'%s' is a site of a group; to repair it, " SJ_SITE_ADVICE,
                 repair->store_path);
     sj_directory_open(&repair->backup, repair->backup_path, SJ_READING);
     sj_manifest manifest = sj_read_manifest(&repair->backup);

@@ -97,13 +97,27 @@ static bool choose_member(sj_report *report, sj_member *chosen)
     return report->status == SJ_OK;
 }
 
+static bool leaves_majority(sj_report *report, const sj_member *removed)
+{
+    sj_members members = {0};
+    size_t working = 0;
+    list_members(report, &members);
+    for (const sj_member *member = members.items; member < members.items + members.count; member++)
+        working += (member->is_local || member->state == SJ_SITE_FOLLOWING) &&
+                   strcmp(member->address.text, removed->address.text) != 0;
+    free(members.items);
+    return 2 * working >= members.count;
+}
+
 void sj_command_remove_site(sj_report *report)
 {
     sj_member member;
     if (!choose_member(report, &member))
         return;
     const char *problem = member.is_local ? "it is the master; 'sojourn sites handover' comes first"
-                                          : sj_remove_member(report->engine->store, &member.address);
+                          : !leaves_majority(report, &member)
+                              ? "those of the rest that are following would not be a majority"
+                              : sj_remove_member(report->engine->store, &member.address);
     if (problem != NULL)
         sj_refuse_query(report, "cannot remove %s: %s", member.address.text, problem);
     else if (report->query->is_json)

@@ -5,12 +5,23 @@ import os
 import subprocess
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "docs/examples"
 BUILD = None  # Set by tests/run.
 PATIENCE = int(os.environ.get("SOJOURN_PATIENCE", 300))  # Seconds after which a test counts as hung. No test measures speed.
+
+
+@cache
+def is_sanitized():
+    return b"__asan_init" in (BUILD / "sojourn").read_bytes()
+
+
+def scaled(count):
+    """How often to repeat something. The sanitizers are slow, and find their faults in the first few rounds."""
+    return max(count // 4, 2) if is_sanitized() else count
 
 
 def environment(**extra):

@@ -179,8 +179,7 @@ void sj_serve_site(const sj_invocation *invocation)
         state = service.site != NULL ? sj_state_of_site(service.site) : state;
     }
     if (state == SJ_SITE_FAILED)
-        fprintf(stderr,
-                "sojourn: this site %s; if its store is damaged, empty the directory and --join again\n",
+        fprintf(stderr, "sojourn: this site %s; if its store is damaged, " SJ_SITE_ADVICE "\n",
                 sj_site_trouble(service.site));
     else if (status == SJ_OK)
         fputs(state == SJ_SITE_REMOVED ? "sojourn: this site has been removed from its group\n"

@@ -2,7 +2,7 @@
 import random
 import time
 
-from harness import EXAMPLES, until
+from harness import EXAMPLES, scaled, until
 
 
 def bank_lines(rounds):
@@ -13,11 +13,11 @@ def bank_lines(rounds):
 def test_bank_survives_200_kills(sandbox):
     """Half the kills come at any moment of a start, creation and recovery included; half just after progress.
     An engine that is let run 40 ms past its first line does 8 rounds, so 1500 outlast the kills."""
-    rounds = 1500
+    rounds = scaled(1500)
     command = ("run", EXAMPLES / "bank.tele", "--", rounds)
     chance = random.Random(2)
     start_time = 0.05
-    for kill in range(200):
+    for kill in range(scaled(200)):
         printed = len(sandbox.output()) if kill else 0
         began = time.monotonic()
         engine = sandbox.start(*command)

@@ -195,10 +195,9 @@ def test_process_that_crashes_the_engine(sandbox):
         text: = String("\U0001f35e"); repeat 17 { text = text + text }; *.wait(0.05);
         all: = List(); atomic { repeat 500 { all.include(text.copy()) } }; Console.print("fed") });
       Glutton(); Console.print("before"); *.wait(0.2); Console.print("after")""")
-    is_sanitized = b"__asan_init" in (harness.BUILD / "sojourn").read_bytes()
     environment = harness.environment()
     environment["ASAN_OPTIONS"] += ":hard_rss_limit_mb=200"
-    limited = [] if is_sanitized else ["prlimit", f"--data={150 << 20}", "--core=0"]
+    limited = [] if harness.is_sanitized() else ["prlimit", f"--data={150 << 20}", "--core=0"]
     runs = [subprocess.run([*limited, harness.BUILD / "sojourn", "run", "a.tele"], cwd=sandbox.path, capture_output=True, text=True,
                            env=environment) for _ in range(4)]
     assert [run.returncode == 0 for run in runs] == [False, False, False, True], runs

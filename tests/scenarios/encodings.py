@@ -147,8 +147,7 @@ def test_first_version_still_decodes(sandbox):
 
 
 def test_long_chain_needs_no_recursion(sandbox):
-    is_sanitized = b"__asan_init" in (harness.BUILD / "sojourn").read_bytes()
-    length = 100_000 if is_sanitized else 1_000_000
+    length = 100_000 if harness.is_sanitized() else 1_000_000
     sandbox.write("chain.tele", f"""Link: class = ( public next: Link|Nil; );
         chain: Link|Nil = nil;
         repeat {length} {{ link: = Link(); link.next = chain; chain = link }};

@@ -7,11 +7,11 @@ import shutil
 import signal
 import time
 
-from harness import PATIENCE, sojourn, until
+from harness import PATIENCE, scaled, sojourn, until
 from network import Engine, Link, engines
 from powercut.simulator import Recording
 
-AGENTS, ROUNDS = 20, int(os.environ.get("SOJOURN_ROUNDS", 100))
+AGENTS, ROUNDS = 20, int(os.environ.get("SOJOURN_ROUNDS", scaled(100)))
 SHUTTLES = f"""Shuttle: class (Agent) = (public
     initialize: op (number: Integer) = {{ ^() }};
     live: sponsored op (cause: Exception|Nil) = {{
@@ -44,7 +44,7 @@ def test_round_trips_through_kills_and_cuts(sandbox):
         faults = 0
         while sum(line.endswith(LAST) for line in set(a.output().splitlines())) < AGENTS:
             printed = len(a.output())
-            until(lambda: len(a.output()) > printed + chance.randrange(400) or a.output().count(LAST + "\n") >= AGENTS)
+            until(lambda: len(a.output()) > printed + chance.randrange(scaled(400)) or a.output().count(LAST + "\n") >= AGENTS)
             victims = chance.choice([[a], [b], [a, b], [], []])
             for engine in victims:
                 engine.down()
@@ -72,7 +72,7 @@ class FailingEngine:
 
     def start(self):
         self.recording = Recording(self.engine.path.parent / f"{self.engine.name}-{self.cuts}", self.image)
-        self.quota = self.chance.randrange(1, 400)
+        self.quota = self.chance.randrange(1, scaled(400))
         fault = {"kill": self.chance.randrange(1, 300)} if self.chance.random() < 0.2 else {}
         self.process = self.recording.start("serve", "--listen", f"127.0.0.1:{self.engine.port}", **fault)
         self.engine._started.append(self.process)

@@ -2,6 +2,7 @@
 import random
 from functools import partial
 
+from harness import scaled
 from powercut.simulator import (PHASES, PROGRAMS, SMALL_CACHE, Recording, check_image, check_images, check_store,
                                 during_run)
 
@@ -12,8 +13,8 @@ def cut_power(phase, name, count, sandbox):
 
 
 for each, name in zip(PHASES, ["marketplace", "jobs", "bank", "bank", "marketplace", "bank"]):
-    globals()[f"test_cuts_{each.__name__}"] = partial(cut_power, each, name, 8)
-test_cuts_during_checkpoints = partial(cut_power, during_run, "churn", 4)
+    globals()[f"test_cuts_{each.__name__}"] = partial(cut_power, each, name, scaled(8))
+test_cuts_during_checkpoints = partial(cut_power, during_run, "churn", scaled(4))
 
 
 def skip_syncs(kind, sandbox):
@@ -38,7 +39,7 @@ def moments(sandbox, count):
 
 def test_full_disk(sandbox):
     bank = PROGRAMS["bank"]
-    for at in moments(sandbox, 6):
+    for at in moments(sandbox, scaled(6)):
         recording = Recording(sandbox.path / f"full-{at}")
         stopped = recording.run("run", *SMALL_CACHE, *bank.command, statuses=(3,), full=at)
         assert "No space left on device" in stopped.errors, stopped.errors
@@ -50,7 +51,7 @@ def test_full_disk(sandbox):
 def test_failed_sync(sandbox):
     """What the failed sync should have covered may be lost, as in a power cut."""
     bank = PROGRAMS["bank"]
-    for at in moments(sandbox, 6):
+    for at in moments(sandbox, scaled(6)):
         recording = Recording(sandbox.path / f"failed-{at}")
         stopped = recording.run("run", *SMALL_CACHE, *bank.command, statuses=(3,), eio=at)
         assert "Input/output error" in stopped.errors, stopped.errors

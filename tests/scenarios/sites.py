@@ -1,12 +1,16 @@
 """Groups of sites. `make bench PARTS=sites` does more failovers, and times them."""
+import os
+import re
+import shutil
 import signal
 import socket
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from group import Group, Load, Site, cut_masters, has_namespaces, in_namespaces, kill_masters, on_loopback
-from harness import EXAMPLES, until
+from harness import EXAMPLES, PATIENCE, scaled, until
 from network import Engine, free_port
 from web import Mock
 
@@ -34,7 +38,7 @@ def fail_over(sites, harm, count):
 
 
 def test_killed_masters(sandbox):
-    fail_over(on_loopback(sandbox, "abc"), kill_masters, 3)
+    fail_over(on_loopback(sandbox, "abc"), kill_masters, scaled(3))
 
 
 def cut_off_masters(sandbox):
@@ -175,6 +179,7 @@ def test_growing_and_shrinking_under_load(sandbox):
         load.await_answers(20, unless=first)
         fourth.run("sites", "remove", first.address)
         assert first.process.wait() == 0 and "has been removed" in first.output("stderr")
+        assert "was removed" in first.run("serve", *first.words(), status=3).stderr
         group.sites.remove(first)
         assert set(fourth.roll()) == {site.address for site in group.sites}
         fourth.run("sites", "handover")
@@ -233,3 +238,77 @@ def test_a_joiner_waits_for_its_group(sandbox):
     first.up(COUNTER)
     until(lambda: second.health("state") == "following")
     assert second.run("token").stdout == first.run("token").stdout
+
+
+def test_a_stale_site_that_restarts_is_not_elected(sandbox):
+    """However often it starts, and whatever is done to it meanwhile."""
+    first, second, stale = sites = on_loopback(sandbox, "abc")
+    group = Group(sites, COUNTER)
+    assert group.settle() is first
+    stale.down()
+    assert first.call("counter/add", 1).value == 1
+    first.down()
+    until(lambda: second.health("state") == "electing")
+    second.down()
+    for _ in range(4):
+        stale.up().down()
+        stale.run("verify")
+    stale.up()
+    second.up()
+    assert group.insist("counter/value", key="total") == (second, 1)
+
+
+def test_an_emptied_site_has_no_vote_until_it_has_caught_up(sandbox):
+    first, emptied, stale = sites = on_loopback(sandbox, "abc")
+    group = Group(sites, COUNTER)
+    first.run("run", first.write("bulk.tele", 'Bulk: class (Place) = (public data: OctetString with (default: Random.octets(5000000));); Bulk()'))
+    assert group.settle() is first
+    stale.down()
+    assert first.call("counter/add", 1).value == 1
+    emptied.down()
+    shutil.rmtree(emptied.store)
+    emptied.process = emptied.start("serve", *emptied.words(), "--join", first.address)
+    deadline = time.monotonic() + PATIENCE
+    while not (emptied.store / "__db.rep.init").exists():
+        assert time.monotonic() < deadline
+    first.down()
+    stale.up()
+    until(lambda: stale.health("role") == "master" or failed_elections(stale) >= 3)
+    first.up()
+    assert group.insist("counter/value", key="total")[1] == 1
+    group.settle()
+
+
+def failed_elections(site):
+    return sum(len(re.findall(rb"Ended election with +-", file.read_bytes())) for file in site.store.glob("__db.rep.diag*"))
+
+
+def test_a_site_that_lacks_a_table_does_not_start(sandbox):
+    first, second, third = sites = on_loopback(sandbox, "abc")
+    Group(sites, COUNTER)
+    third.down()
+    assert "a majority" in first.run("sites", "remove", second.address, status=1).stderr
+    assert first.call("counter/add", 1).value == 1
+    os.truncate(third.store / "owners.db", 5000)
+    assert "owners.db" in third.run("serve", *third.words(), status=3).stderr
+    (third.store / "objects.db").unlink()
+    assert "--join again" in third.run("serve", *third.words(), status=3).stderr
+    first.run("sites", "remove", third.address)
+    assert len(first.roll()) == 2
+
+
+WRITER = """
+cells: = List[List]();
+repeat 3000 { cells.include(List(0)) };
+loop { for cell: List in cells { cell[1] = cell[1]@Integer + 1 }; Engine.sync() }"""
+
+
+def test_members_change_amid_transactions(sandbox):
+    """The master is often in a transaction, which a change makes it begin again."""
+    group = Group(on_loopback(sandbox, "a"))
+    master = group.settle()
+    master.run("run", "--detach", master.write("writer.tele", WRITER))
+    for name in "bc":
+        group.add(Site(sandbox, name))
+    until(lambda: group.master().run("suspend", "Main", status=None).returncode == 0)
+    check_copies(group)

@@ -23,6 +23,7 @@ static sj_local *view_from(sj_checker *checker, sj_method *method, sj_local *loc
 {
     if (local->method == method)
         return local;
+    SJ_ASSERT(method->lambda != NULL, "a variable in scope is of an enclosing method");
     sj_local *outer = view_from(checker, method->lambda->enclosing, local);
     if (outer->inner == NULL || outer->inner->method != method) {
         outer->inner = SJ_NEW(checker->compilation->arena, sj_local);

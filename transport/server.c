@@ -26,6 +26,7 @@ enum {
     LONGEST_LOOSE = 120,             /* Seconds. */
     SPARE_CONNECTIONS = 64,          /* Beyond the limit, for those that are being closed or refused. */
     SPARE_FILES = 384,
+    FAREWELL_ROUNDS = 4,
     FEWEST_CONNECTIONS = 16
 };
 
@@ -451,7 +452,9 @@ void sj_server_free(sj_server *server)
         server->hooks.refuse(server->hooks.context, &client->request, MHD_HTTP_SERVICE_UNAVAILABLE,
                              "the engine is stopping; a call that it has begun goes on when it starts again");
     }
-    sj_mhd.run(server->daemon);
+    /* A suspended connection may be resumed, given its response and written to in a round each. */
+    for (int round = 0; round < FAREWELL_ROUNDS; round++)
+        sj_mhd.run(server->daemon);
     for (size_t i = 0; i < server->listener_count; i++)
         ev_io_stop(server->loop, &server->listeners[i]);
     ev_io_stop(server->loop, &server->events);

@@ -109,9 +109,14 @@ void sj_sequence_append(sj_heap *heap, sj_object *sequence, sj_value item)
     sj_object *leaf = sequence;
     while (leaf->height > 0)
         leaf = sj_child(heap, leaf, leaf->count - 1);
-    if (leaf->count >= leaf->capacity) {
+    /* The tree's shape must not depend on capacity, which is lost when a leaf is evicted. */
+    if (leaf->count >= leaf->capacity && leaf->count == sj_node_limit(leaf)) {
         sj_sequence_insert(heap, sequence, sj_sequence_length(sequence), item);
         return;
+    }
+    if (leaf->count >= leaf->capacity) {
+        sj_node_open(heap, leaf, leaf->count, 1);
+        leaf->count--;
     }
     for (sj_object *node = sequence; node->height > 0; node = sj_items(node)[node->count - 1].as.object)
         adjust_counts(heap, node, node->count - 1, 1);

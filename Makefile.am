@@ -34,6 +34,8 @@ libengine_la_SOURCES = \
 	objstore/site_votes.c \
 	objstore/store.c \
 	objstore/store.h \
+	objstore/thread.c \
+	objstore/thread.h \
 	txn/batch.c \
 	txn/batch.h \
 	txn/clock.c \

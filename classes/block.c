@@ -5,10 +5,6 @@
 #include "vm/interp/lineage.h"
 #include "vm/sched/parts.h"
 
-enum {
-    PROTOTYPE_ARGUMENTS = 2
-};
-
 static sj_method *method_of(sj_vm *vm, sj_value block)
 {
     sj_method *method = sj_method_of_lambda(vm, block.as.object);
@@ -101,8 +97,8 @@ SJ_NATIVE(arity)
     const sj_method *method = method_of(vm, arguments[0]);
     if (method == NULL)
         return SJ_THROWN;
-    return sj_give(arguments, sj_integer(method->lambda->argument_count -
-                                         (method->lambda->is_for_prototype ? PROTOTYPE_ARGUMENTS : 0)));
+    return sj_give(arguments,
+                   sj_integer(method->lambda->argument_count - sj_hidden_arguments(method->lambda)));
 }
 
 SJ_NATIVE(is_method)

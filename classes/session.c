@@ -38,4 +38,3 @@ const sj_slot_entry sj_session_slots[] = {
     {"_Session._inputs", SJ_SESSION_INPUTS},
     {0},
 };
-// clang-format on

@@ -121,6 +121,17 @@ void sj_directory_sync(const sj_directory *directory)
         sj_directory_fail_to(directory, "sync");
 }
 
+static bool remove_if_replication_file(int parent, const char *name)
+{
+    return strncmp(name, "__db.rep", strlen("__db.rep")) != 0 || unlinkat(parent, name, 0) == 0;
+}
+
+void sj_remove_replication_files(const sj_directory *directory)
+{
+    if (!every_entry(directory, remove_if_replication_file) || fsync(directory->descriptor) != 0)
+        sj_directory_fail_to(directory, "clear");
+}
+
 static void check_format(const sj_directory *directory)
 {
     char text[64] = {0};

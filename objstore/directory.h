@@ -51,6 +51,8 @@ void sj_directory_close(sj_directory *directory);
 
 /* Syncs every file, and their names. */
 void sj_directory_sync(const sj_directory *directory);
+/* Removes the replication manager's files, durably. */
+void sj_remove_replication_files(const sj_directory *directory);
 /* Has the kernel drop what it keeps of the files in memory. */
 void sj_directory_forget_pages(const sj_directory *directory);
 /* Fails with errno: "cannot ACTION the store 'PATH': ...". */

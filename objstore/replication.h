@@ -81,7 +81,6 @@ int sj_find_site(sj_store *store, const sj_site_address *address, DB_SITE **site
 void sj_read_site_file(const sj_directory *directory, sj_site_file *file);
 /* Returns false, with errno set, if it cannot. */
 bool sj_write_site_file(const sj_directory *directory, const sj_site_file *file);
-void sj_remove_replication_files(const sj_directory *directory);
 
 /* Around the start of the replication manager, which sends no vote for a lease. The first must come first. */
 bool sj_can_mend_votes(void);

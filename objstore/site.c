@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <signal.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
@@ -12,6 +11,7 @@
 #include <unistd.h>
 
 #include "objstore/replication.h"
+#include "objstore/thread.h"
 
 enum {
     SOONEST_REQUEST = 10000, /* For a gap in the log, in microseconds. */
@@ -218,16 +218,10 @@ static void resume(const sj_directory *directory, const sj_site_settings *settin
         SJ_PUSH(file->addresses, settings->helper);
 }
 
-/* It blocks all signals, and so do the threads that the replication manager starts from it. */
 void sj_start_site_thread(sj_store *store, void *(*work)(void *store))
 {
-    sigset_t all;
-    sigset_t before;
     pthread_t thread;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int error = pthread_create(&thread, NULL, work, store);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    int error = sj_start_thread(&thread, work, store);
     if (error != 0)
         sj_fail_site(store, "start a thread", error);
 }

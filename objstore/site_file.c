@@ -1,5 +1,4 @@
 /* The file that marks a store as a site, and says where its group is. */
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -54,22 +53,6 @@ bool sj_write_site_file(const sj_directory *directory, const sj_site_file *file)
     close(output);
     errno = error;
     return error == 0 && renameat(parent, NEW_FILE, parent, SJ_SITE_FILE) == 0 && fsync(parent) == 0;
-}
-
-void sj_remove_replication_files(const sj_directory *directory)
-{
-    DIR *listing = opendir(directory->path);
-    int error = listing != NULL ? 0 : errno;
-    for (const struct dirent *entry; listing != NULL && (entry = readdir(listing)) != NULL;) {
-        if (strncmp(entry->d_name, "__db.rep", strlen("__db.rep")) == 0 &&
-            unlinkat(directory->descriptor, entry->d_name, 0) != 0)
-            error = errno;
-    }
-    if (listing != NULL)
-        closedir(listing);
-    errno = error;
-    if (error != 0 || fsync(directory->descriptor) != 0)
-        sj_directory_fail_to(directory, "clear");
 }
 
 /* The replication manager's files stay until the store founds a group, since recovery may still need them. */

@@ -5,8 +5,8 @@
  *    before the site has a role, and that logs a commit. So a stale site gains a kilobyte at each start, and
  *    soon outvotes those that are ahead of it. A site that is a client already logs nothing.
  * 2. A member whose directory was emptied has forgotten what it acknowledged, and with a stale site it would
- *    make a majority. So until it has caught up, its votes are not sent. In a group of two they are, since
- * the other site has everything and cannot be elected alone. */
+ *    make a majority. So until it has caught up, its votes are not sent. In a group of two they are,
+ *    since the other site has everything and cannot be elected alone. */
 #include <dlfcn.h>
 #include <endian.h>
 

@@ -91,7 +91,7 @@ void sj_report_export(sj_report *report)
     drop_changes(vm);
 }
 
-typedef struct import {
+typedef struct import_job {
     sj_bytes encoding;
     uint64_t process; /* Or 0, for the session. */
     sj_bytes variable;
@@ -99,7 +99,7 @@ typedef struct import {
     uint64_t objects;
     uint64_t root;
     const char *class;
-} import;
+} import_job;
 
 static bool has_operation(sj_vm *vm, sj_class *class, const char *name, uint32_t arguments)
 {
@@ -124,7 +124,7 @@ static void name_classes(sj_vm *vm, sj_object *session, const sj_class *class, s
     free(text.data);
 }
 
-static void name_root(sj_vm *vm, sj_object *session, const import *import, sj_value root)
+static void name_root(sj_vm *vm, sj_object *session, const import_job *import, sj_value root)
 {
     sj_buffer name = {0};
     sj_buffer text = {0};
@@ -140,7 +140,7 @@ static void name_root(sj_vm *vm, sj_object *session, const import *import, sj_va
 }
 
 /* The argument of Process._import. What is furthest from the root comes first. */
-static sj_value list_work(sj_vm *vm, sj_object *owner, import *import, sj_value root)
+static sj_value list_work(sj_vm *vm, sj_object *owner, import_job *import, sj_value root)
 {
     sj_closure closure = {0};
     sj_word_table seen = {0};
@@ -169,7 +169,7 @@ static sj_value list_work(sj_vm *vm, sj_object *owner, import *import, sj_value 
 }
 
 /* If it fails, the vm's trace says why. */
-static bool carry_out(sj_vm *vm, import *import)
+static bool carry_out(sj_vm *vm, import_job *import)
 {
     sj_object *owner = import->process != 0 ? sj_find_process(vm, import->process) : sj_need_session(vm);
     sj_value root;
@@ -189,7 +189,7 @@ static bool carry_out(sj_vm *vm, import *import)
 
 void sj_perform_import(sj_engine *engine, sj_fields *operands)
 {
-import import = {.encoding = sj_field_bytes(operands) };
+    import_job import = {.encoding = sj_field_bytes(operands)};
     import.process = sj_field_unsigned(operands);
     import.variable = sj_field_bytes(operands);
     if (!carry_out(&engine->vm, &import))
@@ -204,7 +204,7 @@ static bool is_fit_variable(const char *name)
     return isalpha((uint8_t)name[0]) && name[size] == '\0' && size <= LONGEST_VARIABLE;
 }
 
-static void choose_owner(sj_report *report, import *import)
+static void choose_owner(sj_report *report, import_job *import)
 {
     const char *subject = sj_query_text(report->query, "owner");
     const char *variable = sj_query_text(report->query, "as");
@@ -229,7 +229,7 @@ static void choose_owner(sj_report *report, import *import)
 void sj_command_import(sj_report *report)
 {
     sj_vm *vm = report->vm;
-import import = {.encoding = report->query->input };
+    import_job import = {.encoding = report->query->input};
     choose_owner(report, &import);
     if (report->status != SJ_OK)
         return;

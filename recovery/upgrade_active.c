@@ -51,8 +51,8 @@ void sj_check_new_relations(sj_upgrader *upgrader, const sj_object *object, cons
     for (uint32_t slot = 0; slot < sj_slot_count(object); slot++) {
         const sj_symbol *name = sj_property_at(object->class, slot)->name;
         const sj_active *old = sj_find_active(classes, object->class, name);
-        const sj_active *new = sj_find_active(classes, change->to, name);
-        if (new != NULL &&new->inverse != NULL && (old == NULL || old->inverse != new->inverse) &&
+        const sj_active *active = sj_find_active(classes, change->to, name);
+        if (active != NULL && active->inverse != NULL && (old == NULL || old->inverse != active->inverse) &&
             holds_any(upgrader->vm, object, object->slots[slot]))
             sj_refuse_upgrade(upgrader,
                               "the attribute '%s' of %s #%" PRIu64

@@ -4,10 +4,11 @@
 #include <errno.h>
 #include <netinet/in.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <unistd.h>
+
+#include "objstore/thread.h"
 
 #define HOST_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_"
 
@@ -98,18 +99,13 @@ sj_lookup *sj_lookup_new(const sj_address *address)
     if (lookup->is_done)
         return lookup;
     pthread_t thread;
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    if (pthread_create(&thread, NULL, look_up, lookup) == 0) {
+    if (sj_start_thread(&thread, look_up, lookup) == 0) {
         pthread_detach(thread);
     } else {
         lookup->error = EAI_AGAIN;
         lookup->holders = 1;
         lookup->is_done = true;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     return lookup;
 }
 

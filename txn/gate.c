@@ -1,7 +1,7 @@
 /* The output gate and its flush thread. */
 #include "txn/gate.h"
 
-#include <signal.h>
+#include "objstore/thread.h"
 
 static int flush(sj_gate *gate)
 {
@@ -67,15 +67,9 @@ void sj_gate_free(sj_gate *gate)
     pthread_mutex_destroy(&gate->mutex);
 }
 
-/* The thread blocks all signals, so that they reach the program's own threads. */
 static void start_thread(sj_gate *gate)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int error = pthread_create(&gate->thread, NULL, flush_on_request, gate);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    int error = sj_start_thread(&gate->thread, flush_on_request, gate);
     if (error != 0)
         sj_fail(gate->txn->heap.failure, "cannot start the flush thread: %s", strerror(error));
     gate->has_thread = true;

@@ -2,8 +2,7 @@
 #include "vm/compiler/check.h"
 
 enum {
-    BLOCK_PARAMETERS = 4, /* The result, and the first three arguments. */
-    PROTOTYPE_ARGUMENTS = 2
+    BLOCK_PARAMETERS = 4 /* The result, and the first three arguments. */
 };
 
 static void add_capture(sj_checker *checker, sj_method *method, sj_local *local)
@@ -118,7 +117,7 @@ static void make_method(sj_checker *checker, sj_method *method)
 /* Fills in the classes of the Block's arguments too. */
 static void declare_signature(sj_checker *checker, sj_method *method, sj_type expected, sj_class **classes)
 {
-    uint32_t first = method->lambda->is_for_prototype ? PROTOTYPE_ARGUMENTS : 0;
+    uint32_t first = sj_hidden_arguments(method->lambda);
     for (uint32_t i = 0; i < method->fixed_count; i++) {
         sj_parameter *parameter = &method->parameters[i];
         sj_resolve_constraint(&checker->resolver, &parameter->constraint);

@@ -237,7 +237,7 @@ sj_node *sj_parse_lambda(sj_parser *parser)
     method->lambda = SJ_NEW(parser->compilation->arena, sj_lambda);
     method->lambda->is_for_prototype = sj_token_spells(parser->at, "method");
     parser->at += method->lambda->is_for_prototype;
-    for (int i = 0; i < 2 && method->lambda->is_for_prototype; i++) {
+    for (uint32_t i = 0; i < sj_hidden_arguments(method->lambda); i++) {
         sj_parameter parameter = {.name = sj_format_symbol(parser->compilation, i == 0 ? "_self" : "_this"),
                                   .position = node->position};
         parameter.constraint.specifier = sj_predefined_name(parser, SJ_CLASS_PROTOTYPE, node->position);

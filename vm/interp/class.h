@@ -88,6 +88,12 @@ typedef struct sj_lambda {
     bool may_lack_result;  /* It then gives nil. */
 } sj_lambda;
 
+/* How many of its arguments the source does not name. */
+static inline uint32_t sj_hidden_arguments(const sj_lambda *lambda)
+{
+    return lambda->is_for_prototype ? 2 : 0;
+}
+
 /* An operation, getter or setter as one definition declares it. It may lack an implementation. */
 struct sj_method {
     sj_feature *feature;

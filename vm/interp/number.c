@@ -75,7 +75,9 @@ bool sj_parse_integer(sj_heap *heap, sj_arena *arena, sj_bytes text, int base, s
     size_t first = 0;
     while (first < text.size && (text.data[first] == '-' || text.data[first] == '0'))
         first++;
-    if (text.size - first > SJ_MOST_INTEGER_BITS / (base == 2 ? 1 : 2))
+    /* Beyond binary a digit has at least three bits, but the first of an octal number may have only one. */
+    size_t most_digits = base == 2 ? SJ_MOST_INTEGER_BITS : SJ_MOST_INTEGER_BITS / 3 + (base == 8 ? 1 : 0);
+    if (text.size - first > most_digits)
         return false;
     sj_buffer digits = {0};
     sj_buffer_add(&digits, text.data, text.size);

@@ -42,7 +42,7 @@ double sj_number_as_real(sj_value number);
 /* Exact, even between an integer and a real. Only a NaN is unordered. */
 sj_order sj_order_numbers(sj_value left, sj_value right);
 
-/* The text is decimal digits, perhaps after a '-'. Returns false if the integer is over the limit. */
+/* The text is digits of the base, perhaps after a '-'. Returns false if the integer is over the limit. */
 bool sj_parse_integer(sj_heap *heap, sj_arena *arena, sj_bytes text, int base, sj_value *integer);
 /* The text is a well-formed literal. Neither this nor the next depends on the locale. */
 double sj_parse_real(sj_bytes text);

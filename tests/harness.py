@@ -2,6 +2,7 @@
 import glob
 import json
 import os
+import signal
 import subprocess
 import tempfile
 import time
@@ -53,6 +54,13 @@ def until(condition):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
     return result
+
+
+def freeze(process):
+    """Returns once every thread has stopped. They can run on for a while after the signal is sent."""
+    process.send_signal(signal.SIGSTOP)
+    event = os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+    assert event.si_code == os.CLD_STOPPED, event
 
 
 class Sandbox:

@@ -4,10 +4,9 @@ SOJOURN_ROUNDS sets how many round trips each agent makes under kills and under 
 import os
 import random
 import shutil
-import signal
 import time
 
-from harness import PATIENCE, scaled, sojourn, until
+from harness import PATIENCE, freeze, scaled, sojourn, until
 from network import Engine, Link, engines
 from powercut.simulator import Recording
 
@@ -162,7 +161,7 @@ def test_a_ticket_expires_once_the_peer_is_known_not_to_have_the_agent(sandbox):
     b.up()
     a.submit(WANDERER % "nil")
     b.await_lines(1)
-    b.process.send_signal(signal.SIGSTOP)
+    freeze(b.process)
     a.submit(WANDERER % 0.1)
     until(lambda: [each["trip"] for each in a.agents()] == ["recalled"])
     b.down()

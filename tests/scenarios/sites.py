@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from group import Group, Load, Site, cut_masters, has_namespaces, in_namespaces, kill_masters, on_loopback
-from harness import EXAMPLES, PATIENCE, scaled, until
+from harness import EXAMPLES, PATIENCE, freeze, scaled, until
 from network import Engine, free_port
 from web import Mock
 
@@ -58,7 +58,7 @@ def test_nothing_is_answered_without_a_majority(sandbox):
         master = group.settle()
         assert group.insist("counter/add", 1, key=f"before {count}")[1] == 2 * count - 1
         for site in group.others(master):
-            site.process.send_signal(signal.SIGSTOP)
+            freeze(site.process)
         reply = master.call("counter/add", 1, key=f"during {count}")
         assert reply is None or reply.status == 503, reply
         assert until(lambda: master.health("state")) == "awaiting a majority"
@@ -74,7 +74,7 @@ def test_a_frozen_master_wakes_deposed(sandbox):
     group = Group(on_loopback(sandbox, "abc"), COUNTER)
     old = group.settle()
     group.insist("counter/add", 1, key="first")
-    old.process.send_signal(signal.SIGSTOP)
+    freeze(old.process)
     assert group.insist("counter/add", 1, key="second", among=group.others(old))[1] == 2
     with ThreadPoolExecutor(2) as pool:
         replies = [pool.submit(old.call, "counter/value"), pool.submit(old.call, "counter/add", 1, key="first")]
